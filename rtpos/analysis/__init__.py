@@ -1,0 +1,1 @@
+"""Quality reports, station time series and plots."""

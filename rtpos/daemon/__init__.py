@@ -1,0 +1,1 @@
+"""All asyncio: inputs, outputs and supervision."""

@@ -1,0 +1,1 @@
+"""Messages in, solutions and events out."""

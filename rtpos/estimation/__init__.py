@@ -1,0 +1,1 @@
+"""Least squares, the Kalman filter, its measurement rows and integer ambiguities."""

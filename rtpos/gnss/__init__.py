@@ -1,0 +1,1 @@
+"""Time, satellites, signals, coordinates, and the message types that everyone shares."""

@@ -1,0 +1,1 @@
+"""Satellite position, clock and bias from broadcast, SSR or precise products."""

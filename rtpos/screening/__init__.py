@@ -1,0 +1,1 @@
+"""Receiver clock jumps, cycle slips, code smoothing and running quality figures."""

@@ -1,0 +1,1 @@
+"""A simulated receiver and its corrections, with injectable faults."""
