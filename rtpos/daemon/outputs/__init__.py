@@ -1,0 +1,1 @@
+"""Where positions go: files, sockets, serial lines, MQTT and the live page."""
