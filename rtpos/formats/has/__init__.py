@@ -1,0 +1,1 @@
+"""The Galileo High Accuracy Service: from E6-B pages to corrections."""

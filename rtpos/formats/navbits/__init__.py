@@ -1,0 +1,1 @@
+"""Navigation messages as the satellites send them, whichever receiver passes them on."""

@@ -1,0 +1,1 @@
+"""Septentrio Binary Format: measurements, navigation data and the receiver's set-up."""
