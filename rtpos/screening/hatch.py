@@ -1,0 +1,40 @@
+"""Code smoothed with phase (Hatch 1982, "The synergism of GPS code and carrier measurements")."""
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats
+from rtpos.gnss.time import SECOND
+from rtpos.screening.screened import Screened
+from rtpos.screening.table import SignalTable, signal_keys
+
+
+class Hatch:
+    """Averages code less phase along each arc, over at most `window_s`.
+
+    The ionosphere moves code and phase apart, so the result lags by twice its change in a window.
+    """
+
+    def __init__(self, window_s: float) -> None:
+        self._window_s = window_s
+        self._table = SignalTable(np.full(4, np.nan), window_s)
+
+    def smooth(self, screened: Screened) -> tuple[Floats, Floats]:
+        """The smoothed code and the number of epochs in it, by row. Without phase: the code, 1."""
+        epoch = screened.epoch
+        now_s = epoch.time / SECOND
+        offset_m = epoch.code_m - screened.phase_m
+        rows = np.isfinite(offset_m).nonzero()[0]
+        offset_m, arc = offset_m[rows], screened.arc[rows]
+        columns = self._table.columns(signal_keys(epoch.sat, epoch.signal)[rows], now_s)
+        last_s, last_arc, mean_m, count = self._table.values.take(columns, 1)
+
+        longest = self._window_s / np.maximum(now_s - last_s, 1e-3)
+        goes_on = (arc == last_arc) & (longest > 1)
+        count = np.where(goes_on, np.minimum(count + 1, longest), 1.0)
+        mean_m = np.where(goes_on, mean_m + (offset_m - mean_m) / count, offset_m)
+        self._table.values[:, columns] = np.full(len(rows), now_s), arc, mean_m, count
+
+        code_m, epochs = epoch.code_m.copy(), np.ones(len(epoch.sat))
+        code_m[rows] += mean_m - offset_m
+        epochs[rows] = count
+        return code_m, epochs

@@ -1,0 +1,38 @@
+"""What is remembered of each signal from its last epoch with a phase."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats
+
+# The four slip tests, as rows of the arrays that hold their results.
+GEOMETRY_FREE, WIDE_LANE, DOPPLER, EXTRAPOLATION = range(4)
+TEST_COUNT = 4
+FIRST_NOISE_SCALE = 4.0  # until it has been measured, a signal may be twice as noisy as modelled
+
+
+class Track(NamedTuple):
+    """An array for each quantity, with an element for each signal. NaN stands for unknown."""
+
+    time_s: Floats
+    arc: Floats
+    phase_m: Floats
+    code_m: Floats
+    doppler_m_s: Floats  # as a range rate
+    lock_s: Floats
+    half_cycle: Floats
+    rate_m_s: Floats  # of the phase, over the last interval
+    acceleration_m_s2: Floats
+    doppler_clock_m: Floats  # the sum of the common part of all Doppler tests so far
+    partner_arc: Floats  # the arc with which the next four were formed
+    geometry_free_m: Floats
+    geometry_free_m_s: Floats
+    wide_lane_mean_m: Floats
+    wide_lane_count: Floats
+
+
+# A stored column is a Track followed by each test's measured variance over its modelled one.
+TRACK_SIZE = len(Track._fields)
+ARC, PHASE, CODE, RATE = map(Track._fields.index, ("arc", "phase_m", "code_m", "rate_m_s"))
+BLANK: Floats = np.array([np.nan] * TRACK_SIZE + [FIRST_NOISE_SCALE] * TEST_COUNT)

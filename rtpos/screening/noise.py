@@ -1,0 +1,56 @@
+"""How far each slip test scatters when nothing has slipped.
+
+A model gives the variance from elapsed time, elevation and C/N0. Each signal then scales it by
+what its own tests have shown lately, so the figures here only need to be of the right order.
+"""
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats, Ints
+
+USUAL_CN0_DBHZ = 42.0  # stands in where the receiver reports none
+WEAKNESS_PER_DB = 0.15  # the variance doubles for every 4.6 dB lost
+
+# Standard deviations in metres, a row for each test. The columns multiply: weakness, the weakness
+# of the pair, weakness and elapsed time, slant and the root of elapsed time, elapsed time squared.
+_VARIANCES = np.square(
+    [
+        [0.0, 0.002, 0.0, 0.001, 0.0],  # geometry-free: phase noise and the ionosphere
+        [0.0, 0.25, 0.0, 0.01, 0.0],  # wide lane: code noise and multipath
+        [0.005, 0.0, 0.02, 0.0, 0.0],  # Doppler: its noise, integrated
+        [0.012, 0.0, 0.0, 0.003, 0.0005],  # extrapolation: phase noise and the orbit's jerk
+    ]
+)
+
+SCALE_GAIN = 0.08  # the measured noise remembers about a dozen epochs
+SMALLEST_SCALE = 0.25  # a quiet spell is not trusted to last
+LARGEST_SURPRISE = 25.0  # one outlier counts as five standard deviations at most
+
+
+def slant_squared(elevation_rad: Floats) -> Floats:
+    """How much longer the path through the atmosphere is than at the zenith, squared."""
+    return 1 / (0.06 + 0.94 * np.sin(elevation_rad) ** 2)
+
+
+def modelled_variances(
+    cn0_dbhz: Floats, slant2: Floats, elapsed_s: Floats, partner: Ints
+) -> Floats:
+    """In m², by test and signal."""
+    weakness = np.exp(WEAKNESS_PER_DB * (USUAL_CN0_DBHZ - cn0_dbhz))
+    weakness[~(cn0_dbhz > 0)] = 1.0
+    elapsed2 = elapsed_s * elapsed_s
+    terms = [
+        weakness,
+        weakness + weakness[partner],
+        weakness * elapsed2,
+        slant2 * elapsed_s,
+        elapsed2 * elapsed2,
+    ]
+    return _VARIANCES @ np.array(terms)
+
+
+def updated_scales(scales: Floats, surprise: Floats) -> Floats:
+    """Learn from `surprise`, the squared test results over their variances; NaN teaches nothing."""
+    factor = (1 - SCALE_GAIN) + SCALE_GAIN * np.minimum(surprise, LARGEST_SURPRISE)
+    factor[np.isnan(factor)] = 1.0
+    return np.maximum(scales * factor, SMALLEST_SCALE)
