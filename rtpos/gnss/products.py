@@ -1,5 +1,6 @@
 """The contents of analysis centres' products and model files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
@@ -92,7 +93,7 @@ class AntennaCalibration:
     valid_from: GpsTime | None
     valid_until: GpsTime | None
     angles_deg: Floats
-    patterns: dict[tuple[int, int], PhasePattern]  # by system and band
+    patterns: Mapping[tuple[int, int], PhasePattern]  # by system and band
 
 
 @dataclass(frozen=True, slots=True, eq=False)

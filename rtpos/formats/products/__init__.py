@@ -1,0 +1,1 @@
+"""Analysis centres' products and model files."""
