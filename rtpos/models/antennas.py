@@ -1,0 +1,211 @@
+"""Receiver and satellite antennas from ANTEX: which calibration applies, and its range."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.products import AntennaCalibration
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_LETTERS, System, system_of
+from rtpos.gnss.signals import BAND_COUNT, CENTRE_HZ
+from rtpos.gnss.time import GpsTime
+from rtpos.models.phase_patterns import NO_PATTERN, Pattern, PatternTable
+
+NO_RADOME = "NONE"
+UPPER_L_BAND_HZ = 1.4e9  # an antenna has one element above this and one below
+
+# The bands whose ionosphere-free combination the IGS clocks refer to.
+CLOCK_BANDS = {
+    System.GPS: (1, 2),
+    System.GLONASS: (1, 2),
+    System.GALILEO: (1, 5),
+    System.BEIDOU: (2, 6),
+    System.QZSS: (1, 2),
+}
+
+Band = tuple[int, int]  # system and band
+_BANDS: list[Band] = [(system, band) for system, band in np.argwhere(CENTRE_HZ > 0).tolist()]
+_NEVER = 2**63
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Calibration:
+    name: str
+    individual: bool  # of one antenna, not the mean of its type
+    valid_from: GpsTime
+    valid_until: GpsTime
+    patterns: dict[Band, Pattern]
+
+
+class ReceiverAntenna:
+    """One antenna type, taken to be level and to face north."""
+
+    def __init__(self, calibration: _Calibration, notes: list[str]) -> None:
+        self.name = calibration.name
+        patterns = [NO_PATTERN, *calibration.patterns.values()]
+        self._index = np.zeros((len(System), BAND_COUNT), np.int64)
+        borrowers = defaultdict(list)
+        for band in _BANDS:
+            used = _stand_in(band, calibration)
+            self._index[band] = patterns.index(calibration.patterns[used])
+            if CENTRE_HZ[used] != CENTRE_HZ[band]:
+                borrowers[used].append(_band_name(band))
+        self.notes = notes + [
+            f"{self.name} has no calibration for {', '.join(names)}: using {_band_name(used)}"
+            for used, names in borrowers.items()
+        ]
+        self._offset_enu = np.array([pattern.offset_m for pattern in patterns])
+        self._table = PatternTable(patterns)
+
+    def range_m(self, system_rows: Ints, band_rows: Ints, sight_enu_rows: Floats) -> Floats:
+        """What to add to the range from the reference point, along unit vectors to satellites."""
+        rows = self._index[system_rows, band_rows]
+        offset_m: Floats = np.vecdot(self._offset_enu.take(rows, axis=0), sight_enu_rows)
+        return self._table.variation_m(rows, sight_enu_rows) - offset_m
+
+
+class SatelliteAntennas:
+    """The antennas in orbit during one span of time. An unknown one adds nothing to a range."""
+
+    def __init__(self, calibrations: dict[int, _Calibration]) -> None:
+        self.block = tuple(
+            calibrations[sat].name if sat in calibrations else "" for sat in range(SATELLITE_COUNT)
+        )
+        self.known: Mask = np.array([sat in calibrations for sat in range(SATELLITE_COUNT)])
+        self._index = np.zeros((SATELLITE_COUNT, BAND_COUNT), np.int64)
+        patterns, centres = [NO_PATTERN], [NO_PATTERN.offset_m]
+        for sat, calibration in calibrations.items():
+            system = system_of(sat)
+            for band in np.flatnonzero(CENTRE_HZ[system] > 0).tolist():
+                used = _stand_in((system, band), calibration)
+                self._index[sat, band] = len(patterns) + list(calibration.patterns).index(used)
+            patterns += calibration.patterns.values()
+            centres += [_clock_phase_centre(system, calibration)] * len(calibration.patterns)
+        from_mass = np.array([pattern.offset_m for pattern in patterns])
+        self._offset_body = np.concatenate([from_mass - centres, from_mass])
+        self._count = len(patterns)
+        self._table = PatternTable(patterns)
+
+    def range_m(
+        self, sat_rows: Ints, band_rows: Ints, sight_body_rows: Floats, centre_of_mass_rows: Mask
+    ) -> Floats:
+        """What to add to the range, along unit vectors from satellite to receiver in body axes.
+
+        A position that is not the centre of mass is the ionosphere-free phase centre of
+        CLOCK_BANDS, and each band's offset counts from there. The variation applies to both.
+        """
+        rows = self._index[sat_rows, band_rows]
+        offset_body = self._offset_body.take(rows + self._count * centre_of_mass_rows, axis=0)
+        offset_m: Floats = np.vecdot(offset_body, sight_body_rows)
+        return self._table.variation_m(rows, sight_body_rows) - offset_m
+
+
+class Antennas:
+    """The calibrations of any number of files. Of two for the same antenna, the later one holds."""
+
+    def __init__(self) -> None:
+        self._types: dict[tuple[str, str], _Calibration] = {}
+        self._receivers: dict[tuple[str, str], ReceiverAntenna] = {}
+        self._spacecraft: dict[tuple[GpsTime, int], _Calibration] = {}
+        self._in_orbit: tuple[GpsTime, GpsTime, SatelliteAntennas] | None = None
+
+    def add(self, calibration: AntennaCalibration) -> None:
+        packed = _pack(calibration)
+        if not packed.patterns:
+            return
+        if calibration.sat is not None:
+            self._spacecraft[packed.valid_from, calibration.sat] = packed
+            self._in_orbit = None
+            return
+        key = _type_and_radome(calibration.name)
+        # Nothing says that an individual calibration is this user's, so a type's mean outranks it.
+        if not packed.individual or self._types.get(key, packed).individual:
+            self._types[key] = packed
+            self._receivers.clear()
+
+    def receiver(self, name: str) -> ReceiverAntenna | None:
+        """The antenna of an IGS name, however it is spaced; None if no file has its type."""
+        key = model, radome = _type_and_radome(name)
+        if key in self._receivers:
+            return self._receivers[key]
+        notes = []
+        calibration = self._types.get(key)
+        if calibration is None:
+            calibration = self._types.get((model, NO_RADOME))
+            notes.append(f"{model} has no calibration with radome {radome}: using {NO_RADOME}")
+        if calibration is None:
+            return None
+        if calibration.individual:
+            notes.append(f"{model} has no type mean: using an individual antenna's calibration")
+        self._receivers[key] = ReceiverAntenna(calibration, notes)
+        return self._receivers[key]
+
+    def satellites(self, time: GpsTime) -> SatelliteAntennas:
+        """The same object for as long as no satellite's calibration begins or ends."""
+        if self._in_orbit is None or not self._in_orbit[0] <= time < self._in_orbit[1]:
+            # In order of start, so that a new satellite replaces an old file's open-ended entry.
+            valid = {
+                sat: calibration
+                for (start, sat), calibration in sorted(self._spacecraft.items())
+                if start <= time < calibration.valid_until
+            }
+            changes = [t for c in self._spacecraft.values() for t in (c.valid_from, c.valid_until)]
+            self._in_orbit = (
+                max((change for change in changes if change <= time), default=-_NEVER),
+                min((change for change in changes if change > time), default=_NEVER),
+                SatelliteAntennas(valid),
+            )
+        return self._in_orbit[2]
+
+
+def _pack(calibration: AntennaCalibration) -> _Calibration:
+    axes = [1, 0, 2] if calibration.sat is None else [0, 1, 2]  # ANTEX has north before east
+    return _Calibration(
+        " ".join(calibration.name.split()),
+        bool(calibration.serial.strip()),
+        -_NEVER if calibration.valid_from is None else calibration.valid_from,
+        _NEVER if calibration.valid_until is None else calibration.valid_until,
+        {
+            band: Pattern.pack(pattern, calibration.angles_deg, pattern.offset_m[axes])
+            for band, pattern in calibration.patterns.items()
+            if band in _BANDS
+        },
+    )
+
+
+def _type_and_radome(name: str) -> tuple[str, str]:
+    words = name.upper().split()
+    if len(words) > 1 and len(words[-1]) == len(NO_RADOME):
+        return " ".join(words[:-1]), words[-1]
+    return " ".join(words), NO_RADOME
+
+
+def _stand_in(band: Band, calibration: _Calibration) -> Band:
+    """The calibrated band to use for `band`.
+
+    That is one on the same frequency, else the nearest of the same system or of GPS at that end
+    of the L band. So GLONASS falls back on GPS, and L5, E5 and E6 on L2, as in the IGS.
+    """
+    if band in calibration.patterns:
+        return band
+    wanted_hz = CENTRE_HZ[band]
+
+    def unlikeness(other: Band) -> tuple[bool, bool, bool, float, Band]:
+        hz = CENTRE_HZ[other]
+        other_end = (hz > UPPER_L_BAND_HZ) != (wanted_hz > UPPER_L_BAND_HZ)
+        foreign = other[0] not in (band[0], System.GPS)
+        return hz != wanted_hz, other_end, foreign, abs(hz - wanted_hz), other
+
+    return min(calibration.patterns, key=unlikeness)
+
+
+def _clock_phase_centre(system: System, calibration: _Calibration) -> Floats:
+    bands = [(system, band) for band in CLOCK_BANDS[system]]
+    first, second = (calibration.patterns[_stand_in(band, calibration)].offset_m for band in bands)
+    ratio = float(CENTRE_HZ[bands[0]] / CENTRE_HZ[bands[1]]) ** 2
+    return (ratio * first - second) / (ratio - 1)
+
+
+def _band_name(band: Band) -> str:
+    return f"{SYSTEM_LETTERS[band[0]]}{band[1]:02d}"
