@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtpos.formats.sbf.numbering import CHANNEL_OFFSET, SATELLITES, SIGNALS
+from rtpos.formats.sbf.numbering import CHANNELS, SATELLITES, SIGNALS
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.observations import Epoch
-from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, UNKNOWN_CHANNEL, System
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
 from rtpos.gnss.signals import SIGNAL_COUNT, frequency_hz, parse_signal
 from rtpos.gnss.time import GpsTime
 
@@ -67,7 +67,8 @@ class Measurements:
         signal = SIGNALS[system, number]
         if flags & _E6B_USED:
             signal[signal == _E6C] = _E6B
-        channel = np.where(system == System.GLONASS, blocks.inherited(_channels(blocks)), 0)
+        channel = blocks.inherited(CHANNELS[blocks.type1["ObsInfo"] >> 3])
+        channel[system != System.GLONASS] = 0
         hz = frequency_hz(sat, signal, channel)
         code_m = _code_m(blocks)
         carrier = _or_nan(blocks.both("CarrierMSB") * 65536 + blocks.both("CarrierLSB"), -128 << 16)
@@ -122,11 +123,6 @@ def _split(block: bytes) -> tuple[_SubBlocks, int]:
 
 def _or_nan(values: Ints, do_not_use: int) -> Floats:
     return np.where(values == do_not_use, np.nan, values)
-
-
-def _channels(blocks: _SubBlocks) -> Ints:
-    number = blocks.type1["ObsInfo"].astype(np.int64) >> 3
-    return np.where((number >= 1) & (number <= 14), number - CHANNEL_OFFSET, UNKNOWN_CHANNEL)
 
 
 def _code_m(blocks: _SubBlocks) -> Floats:

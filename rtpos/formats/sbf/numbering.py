@@ -3,10 +3,14 @@
 import numpy as np
 
 from rtpos.gnss.arrays import Ints
-from rtpos.gnss.satellites import System, satellite
+from rtpos.gnss.satellites import UNKNOWN_CHANNEL, System, satellite
 from rtpos.gnss.signals import parse_signal
 
-CHANNEL_OFFSET = 8  # FreqNr is the GLONASS frequency channel plus this
+TIME_STAMP_END = 14  # every block starts with this many bytes of header and time
+
+# The GLONASS frequency channel by FreqNr.
+CHANNELS: Ints = np.full(256, UNKNOWN_CHANNEL)
+CHANNELS[1:15] = range(-7, 7)
 
 # The first and last SVID of a run, its system, and the RINEX number of its first satellite.
 _SVID_RUNS = (

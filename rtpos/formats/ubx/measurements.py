@@ -5,10 +5,10 @@ import struct
 import numpy as np
 
 from rtpos.formats.navbits.beidou import GEOSTATIONARY
-from rtpos.formats.ubx.numbering import CHANNEL_OFFSET, SATELLITES, SIGNALS
+from rtpos.formats.ubx.numbering import CHANNELS, SATELLITES, SIGNALS
 from rtpos.gnss.arrays import Ints, Mask
 from rtpos.gnss.observations import Epoch
-from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, UNKNOWN_CHANNEL, System
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
 from rtpos.gnss.signals import SIGNAL_COUNT
 from rtpos.gnss.time import SECOND, WEEK, GpsTime, from_week
 
@@ -24,7 +24,6 @@ _LEAP_SECONDS_KNOWN = 1  # recStat
 _INDICES = np.arange(256) & 15
 _CODE_SIGMA_M = 0.01 * 2.0**_INDICES
 _PHASE_SIGMA_CYCLES = np.where(_INDICES == 15, np.nan, 0.004 * _INDICES)  # 15 means invalid
-_CHANNELS = np.where(np.arange(256) <= 13, np.arange(256) - CHANNEL_OFFSET, UNKNOWN_CHANNEL)
 # u-blox tracks BeiDou's geostationary satellites half a cycle from its others. RINEX and RTCM
 # have no such offset, and with it no ambiguity could be fixed against another make.
 _PHASE_SHIFT_CYCLES = np.where(np.isin(np.arange(SATELLITE_COUNT), list(GEOSTATIONARY)), 0.5, 0.0)
@@ -77,7 +76,7 @@ class Measurements:
             time=time,
             sat=sat,
             signal=signal,
-            channel=np.where(SYSTEM_OF[sat] == System.GLONASS, _CHANNELS[rows["freqId"]], 0),
+            channel=np.where(SYSTEM_OF[sat] == System.GLONASS, CHANNELS[rows["freqId"]], 0),
             code_m=np.where(has_code, code_m, np.nan),
             phase_cycles=np.where(has_phase, phase_cycles, np.nan) + _PHASE_SHIFT_CYCLES[sat],
             doppler_hz=doppler_hz,

@@ -3,10 +3,12 @@
 import numpy as np
 
 from rtpos.gnss.arrays import Ints
-from rtpos.gnss.satellites import System, satellite
+from rtpos.gnss.satellites import UNKNOWN_CHANNEL, System, satellite
 from rtpos.gnss.signals import parse_signal
 
-CHANNEL_OFFSET = 7  # freqId is the GLONASS frequency channel plus this
+# The GLONASS frequency channel by freqId.
+CHANNELS: Ints = np.full(256, UNKNOWN_CHANNEL)
+CHANNELS[:14] = range(-7, 7)
 
 # By gnssId: the system, its highest svId, and the RINEX name of each sigId.
 _SYSTEMS = {
