@@ -1,0 +1,77 @@
+"""Interpolation of precise clocks.
+
+A satellite clock wanders as a random walk, so the best guess between two samples is the straight
+line, and its error is a Brownian bridge: nothing at a sample and most half-way.
+"""
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.constants import SPEED_OF_LIGHT
+from rtpos.gnss.products import PreciseClocks, PreciseOrbits
+from rtpos.gnss.time import MINUTE, SECOND, GpsTime
+from rtpos.orbits.samples import (
+    Coverage,
+    Samples,
+    last_row_where,
+    next_row_where,
+    sample_interval,
+)
+
+_LONGEST_BRIDGE = 5 * MINUTE  # some files give some satellites only every five minutes
+_UNMEASURED_M2_S = 1e-5  # the walk of an older rubidium clock, for too short a file
+_FEWEST_TO_MEASURE = 5  # second differences
+_FEWEST_TO_COMPARE = 5  # satellites, to tell the reference clock's noise from their own
+
+
+class ClockTable:
+    """The clocks of one file. Each file has a datum of its own, so two are never joined."""
+
+    def __init__(self, file: PreciseClocks | PreciseOrbits) -> None:
+        interval = sample_interval(file.times)
+        self.samples = Samples(file.times, file.sat, file.clock_s * SPEED_OF_LIGHT, interval)
+        self._origin = int(file.times[0])
+        self._times_s = (self.samples.times - self._origin) / SECOND
+        known = np.isfinite(self.samples.values)
+        before = last_row_where(known)
+        after = np.roll(next_row_where(known), -1, axis=0)
+        earlier = np.take_along_axis(np.roll(before, 1, axis=0), before, axis=0)
+        longest_s = max(interval, _LONGEST_BRIDGE) / SECOND
+        times_s = np.append(self._times_s, np.inf)  # which rows -1 and "past the end" both read
+        with np.errstate(invalid="ignore"):
+            bridged = (after > before) & (np.abs(times_s[after] - times_s[before]) <= longest_s)
+            carried = (earlier < before) & (np.abs(times_s[before] - times_s[earlier]) <= longest_s)
+        bridged[-1] = False
+        self.coverage = Coverage(self.samples, bridged | (known & carried))
+        self._pairs = np.stack([before, np.where(bridged, after, earlier)], axis=1).astype(np.int32)
+        self._walk_m2_s = self._measure_walk(known & bridged & carried, earlier, after)
+
+    def at(self, row: int, columns: Ints, time: GpsTime) -> tuple[Floats, Floats, Floats]:
+        """Clock, drift and the standard deviation of the interpolation, in metres and seconds."""
+        pairs = self._pairs[row].take(columns, axis=1)
+        first_m, second_m = self.samples.values[pairs, columns]
+        first_s, second_s = (time - self._origin) / SECOND - self._times_s.take(pairs)
+        length_s = first_s - second_s
+        drift_m_s = (second_m - first_m) / length_s
+        jitter_m = np.sqrt(self._walk_m2_s[columns] * np.abs(first_s * second_s / length_s))
+        return first_m + drift_m_s * first_s, drift_m_s, jitter_m
+
+    def _measure_walk(self, inner: Mask, earlier: Ints, after: Ints) -> Floats:
+        """Each clock's variance per second, from how far samples lie off their neighbours' line."""
+        rows, columns = np.nonzero(inner)
+        values, times_s = self.samples.values, self._times_s
+        left, right = earlier[rows, columns], after[rows, columns]
+        left_s, right_s = times_s[rows] - times_s[left], times_s[right] - times_s[rows]
+        line_m = values[left, columns] * right_s + values[right, columns] * left_s
+        off_m = values[rows, columns] - line_m / (left_s + right_s)
+        scaled = np.full(values.shape, np.nan)
+        scaled[rows, columns] = off_m / np.sqrt(left_s * right_s / (left_s + right_s))
+        # What all satellites share is the reference clock's, and goes into the receiver's clock.
+        shared = inner.sum(axis=1) >= _FEWEST_TO_COMPARE
+        scaled[shared] -= np.nanmedian(scaled[shared], axis=1, keepdims=True)
+        walk_m2_s = np.full(values.shape[1], _UNMEASURED_M2_S)
+        measured = inner.sum(axis=0) >= _FEWEST_TO_MEASURE
+        # The 68th percentile is one standard deviation, whatever jumps the clock has made.
+        if measured.any():
+            walk_m2_s[measured] = np.nanpercentile(np.abs(scaled[:, measured]), 68.3, axis=0) ** 2
+        return walk_m2_s

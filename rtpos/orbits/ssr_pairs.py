@@ -1,0 +1,128 @@
+"""Pairs each SSR clock correction with the orbit correction that it belongs to.
+
+Both correct one ephemeris, but RTCM names it only in the orbit message, and the two may come at
+different rates and in either order. So the latest of each waits in a table by satellite, and they
+become a pair only when they fit. The last pair of the issue before is kept as well, for the time
+until the receiver has the new ephemeris.
+
+Times in the tables are float seconds of GPS time, which is ample for ages and rates.
+"""
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.corrections import ClockCorrections, Correction, HighRateClocks, OrbitCorrections
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
+from rtpos.gnss.time import SECOND
+
+# Where a format states no validity. Until then an old correction is still better than none.
+ORBIT_LIFE_S = 240.0
+CLOCK_LIFE_S = 120.0
+_LIFE_INTERVALS = 3  # a slow stream's corrections last at least this many updates
+
+_LARGEST_M = 200.0  # a larger correction is a field's "not available" value
+_ISSUE_STEP_M = 0.03  # a clock that steps further may already belong to the next ephemeris
+_GLONASS_TB_BITS = 0x7F
+_ISSUE_BITS: Ints = np.where(SYSTEM_OF == System.GLONASS, _GLONASS_TB_BITS, -1)
+
+# The columns of a satellite's row: the orbit, the clock, and the high-rate clock.
+IODE, IOD_SSR, ORBIT_TIME, ORBIT_REFERENCE, ORBIT_END, ORBIT_DUE, CENTRE_OF_MASS = range(7)
+OFFSET, RATE, ISSUE_TIME = slice(7, 10), slice(10, 13), 13
+CLOCK_IODE, CLOCK_IOD_SSR, CLOCK_TIME, CLOCK_REFERENCE, CLOCK_END, C0, C1, C2 = range(14, 22)
+FAST_IOD_SSR, FAST_TIME, FAST_OFFSET = range(22, 25)
+_COLUMNS = 25
+
+
+def end_s(message: Correction, life_s: float) -> float:
+    """When a correction stops being valid."""
+    if message.valid_s is not None:
+        return message.time / SECOND + message.valid_s
+    return message.time / SECOND + max(life_s, _LIFE_INTERVALS * message.interval_s)
+
+
+def clock_m(rows: Floats, time_s: Floats | float) -> Floats:
+    t = time_s - rows[:, CLOCK_REFERENCE]
+    return np.asarray(rows[:, C0] + t * (rows[:, C1] + t * rows[:, C2]))
+
+
+class Pairs:
+    def __init__(self) -> None:
+        self._latest: Floats = np.full((SATELLITE_COUNT, _COLUMNS), np.nan)
+        self.current = self._latest.copy()
+        self.previous = self._latest.copy()
+
+    def add_orbits(self, message: OrbitCorrections, centre_of_mass: bool) -> None:
+        sat, time_s = message.sat, message.time / SECOND
+        rows, iode = self._latest[sat], message.iode & _ISSUE_BITS[sat]
+        rows[rows[:, IODE] != iode, ISSUE_TIME] = time_s
+        rows[:, IODE] = iode
+        rows[:, IOD_SSR : CENTRE_OF_MASS + 1] = (
+            message.iod_ssr,
+            time_s,
+            message.reference / SECOND,
+            end_s(message, ORBIT_LIFE_S),
+            time_s + message.interval_s,
+            centre_of_mass,
+        )
+        rows[:, OFFSET], rows[:, RATE] = message.offset_rac_m, message.rate_rac_m_s
+        self._store(sat, rows, _is_sound(rows[:, OFFSET.start : RATE.stop]), ORBIT_END)
+
+    def add_clocks(self, message: ClockCorrections) -> None:
+        sat, rows = message.sat, self._latest[message.sat]
+        rows[:, CLOCK_IODE] = np.nan if message.iode is None else message.iode & _ISSUE_BITS[sat]
+        rows[:, CLOCK_IOD_SSR : CLOCK_END + 1] = (
+            message.iod_ssr,
+            message.time / SECOND,
+            message.reference / SECOND,
+            end_s(message, CLOCK_LIFE_S),
+        )
+        rows[:, C0 : C2 + 1] = message.polynomial_m
+        self._store(sat, rows, _is_sound(message.polynomial_m), CLOCK_END)
+
+    def add_high_rate(self, message: HighRateClocks) -> None:
+        sound = np.abs(message.offset_m) < _LARGEST_M
+        sat = message.sat[sound]
+        rows = self._latest[sat]
+        rows[:, FAST_IOD_SSR : FAST_TIME + 1] = message.iod_ssr, message.time / SECOND
+        rows[:, FAST_OFFSET] = message.offset_m[sound]
+        self._latest[sat] = rows
+        self._pair(sat, rows)
+
+    def _store(self, sat: Ints, rows: Floats, sound: Mask, end_column: int) -> None:
+        if not sound.all():  # the provider withdraws these satellites
+            rows[~sound, end_column] = np.nan
+            self.current[sat[~sound]] = self.previous[sat[~sound]] = np.nan
+        self._latest[sat] = rows
+        self._pair(sat, rows)
+
+    def _pair(self, sat: Ints, rows: Floats) -> None:
+        held = self.current[sat]
+        fits = _fit_together(rows, held)
+        fast = (rows[:, FAST_TIME] >= rows[:, CLOCK_TIME]).nonzero()[0]
+        if len(fast):
+            fast = fast[rows[fast, FAST_IOD_SSR] == rows[fast, CLOCK_IOD_SSR]]
+            rows[fast, C0] += rows[fast, FAST_OFFSET]
+            rows[fast, CLOCK_TIME] = rows[fast, FAST_TIME]
+        new_issue = fits & (held[:, IODE] != rows[:, IODE])
+        if new_issue.any():
+            self.previous[sat[new_issue]] = held[new_issue]
+        self.current[sat[fits]] = rows[fits]
+
+
+def _is_sound(values: Floats) -> Mask:
+    return np.asarray(np.abs(values).max(axis=1) < _LARGEST_M)
+
+
+def _fit_together(rows: Floats, held: Floats) -> Mask:
+    """Whether each row's clock corrects the same ephemeris as its orbit."""
+    clock_time = rows[:, CLOCK_TIME]
+    by_time = clock_time >= rows[:, ISSUE_TIME]
+    # Where an orbit message is late or lost, only a step shows that the issue has moved on.
+    overdue = (clock_time >= rows[:, ORBIT_DUE]) & (clock_time > rows[:, ORBIT_TIME])
+    if overdue.any():
+        stepped = np.abs(clock_m(rows, clock_time) - clock_m(held, clock_time)) > _ISSUE_STEP_M
+        by_time &= ~(overdue & stepped & (held[:, IODE] == rows[:, IODE]))
+    named = rows[:, CLOCK_IODE]
+    same_issue = (named == rows[:, IODE]) | (np.isnan(named) & by_time)
+    both_present = np.isfinite(rows[:, ORBIT_END] + rows[:, CLOCK_END])
+    return np.asarray(same_issue & both_present & (rows[:, IOD_SSR] == rows[:, CLOCK_IOD_SSR]))

@@ -1,0 +1,205 @@
+"""All that one provider of SSR corrections has sent."""
+
+import math
+import zlib
+from collections import defaultdict, deque
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.corrections import (
+    ClockCorrections,
+    CodeBiases,
+    Correction,
+    HighRateClocks,
+    OrbitCorrections,
+    PhaseBiases,
+    RangeAccuracies,
+)
+from rtpos.gnss.messages import Source
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
+from rtpos.gnss.time import SECOND, GpsTime
+from rtpos.orbits import ssr_pairs as column
+from rtpos.orbits.biases import NO_CODES, NO_PHASES, PhaseBias, PhaseModel, StatedCodes
+from rtpos.orbits.broadcast import Entry, Ephemerides
+from rtpos.orbits.ephemeris_rules import is_beidou_2
+from rtpos.orbits.kepler import is_beidou_geo
+from rtpos.orbits.ssr_pairs import CLOCK_LIFE_S, ORBIT_LIFE_S, Pairs, end_s
+from rtpos.orbits.ssr_rows import SsrRows
+
+HAS_PROVIDER = "Galileo HAS"
+_HAS_MOUNT = "00EUH"  # the internet form of HAS is served as SSRA00EUH0
+
+# The range error after correction, for GPS, GLONASS, Galileo, BeiDou and QZSS.
+_SIGMA_M: Floats = np.array([0.04, 0.1, 0.04, 0.08, 0.15])[SYSTEM_OF]
+_SIGMA_M[[is_beidou_2(sat) for sat in range(SATELLITE_COUNT)]] = 0.15
+_SIGMA_M[[is_beidou_geo(sat) for sat in range(SATELLITE_COUNT)]] = 0.4
+_HAS_SIGMA_M: Floats = np.where(SYSTEM_OF == System.GALILEO, 0.1, 0.15)
+
+_CODE_BIAS_LIFE_S = 86_400.0  # they move by centimetres in a month
+_PHASE_BIAS_LIFE_S = 600.0
+_SILENCE_S = 45.0  # without a clock for this long, a stream has stopped
+_AHEAD_S = 120.0  # a correction dated further ahead of the receiver is misdated
+_LONGEST_LOG = 1000  # messages
+
+
+class Served(NamedTuple):
+    """What a stream can do for a list of satellites."""
+
+    corrections: SsrRows
+    entries: list[Entry]  # the ephemerides that they correct
+    until_s: float
+
+
+class SsrStream:
+    def __init__(self, source: Source, provider: str) -> None:
+        self.source, self.provider = source, provider
+        self.is_has_signal = provider == HAS_PROVIDER
+        self.is_has = self.is_has_signal or _HAS_MOUNT in source.name.upper()
+        self.issue = zlib.crc32(f"{source.name} {provider}".encode(errors="replace")) << 8
+        self.heard_s = 0.0  # the time of the latest message
+        self.live_since_s = self.live_until_s = 0.0
+        self.unfit_until_s: Floats = np.zeros(SATELLITE_COUNT)
+        self.bias_revision = 0
+        self._pairs = Pairs()
+        self._usual_sigma_m = _HAS_SIGMA_M if self.is_has else _SIGMA_M
+        self._sigma_m = self._usual_sigma_m.copy()
+        self._codes: dict[int, StatedCodes] = {}
+        self._phases: dict[int, PhaseModel] = {}
+        self._code_end_s: Floats = np.zeros(SATELLITE_COUNT)
+        self._phase_end_s: Floats = np.zeros(SATELLITE_COUNT)
+        self._phase_iod_ssr: Floats = np.zeros(SATELLITE_COUNT)
+        self._log: deque[Correction] = deque(maxlen=_LONGEST_LOG)
+        self._lasting: dict[tuple[type, int], Correction] = {}
+
+    def add(self, message: Correction) -> None:
+        self.heard_s = message.time / SECOND
+        match message:
+            case OrbitCorrections():
+                stated = message.centre_of_mass
+                self._pairs.add_orbits(
+                    message, self.source.centre_of_mass if stated is None else stated
+                )
+                self._remember(message)
+            case ClockCorrections():
+                self._pairs.add_clocks(message)
+                unfit = False if message.do_not_use is None else message.do_not_use
+                self.unfit_until_s[message.sat] = unfit * end_s(message, CLOCK_LIFE_S)
+                self._note_clock(message)
+            case HighRateClocks():
+                self._pairs.add_high_rate(message)
+                self._note_clock(message)
+            case RangeAccuracies():
+                self._sigma_m[message.sat] = np.fmax(
+                    message.sigma_m, self._usual_sigma_m[message.sat]
+                )
+                self._keep(message, message.sat)
+            case CodeBiases():
+                self._add_code_biases(message)
+            case PhaseBiases():
+                self._add_phase_biases(message)
+
+    def serve(self, time: GpsTime, sat: Ints, ephemerides: Ephemerides) -> Served:
+        """The valid corrections of those satellites whose ephemeris is at hand."""
+        time_s, sats = time / SECOND, sat.tolist()
+        pairs = self._pairs.current[sat]
+        found = _match(pairs, sats, time, ephemerides)
+        waiting = [row for row, entry in enumerate(found) if entry is None]
+        if waiting:
+            pairs[waiting] = older = self._pairs.previous[sat[waiting]]
+            matched = _match(older, [sats[row] for row in waiting], time, ephemerides)
+            for row, entry in zip(waiting, matched, strict=True):
+                found[row] = entry
+        rows = np.array([row for row, entry in enumerate(found) if entry], np.int64)
+        pairs, served = pairs[rows], sat[rows]
+        until_s = min(_end_s(pairs).tolist(), default=time_s + _AHEAD_S)
+        corrections = SsrRows(rows, served, pairs, self._sigma_m[served])
+        return Served(corrections, [entry for entry in found if entry], until_s)
+
+    def has_valid_pairs(self, time: GpsTime, sat: Ints) -> bool:
+        return bool(_are_valid(self._pairs.current[sat], time / SECOND).any())
+
+    def bias_validity(self, time: GpsTime, sat: Ints, iod_ssr: Floats) -> tuple[Mask, Mask]:
+        """Which satellites have valid code biases, and which valid phase biases."""
+        time_s = time / SECOND
+        phases = self._phase_end_s[sat] > time_s
+        if not self.is_has_signal:
+            phases &= self._phase_iod_ssr[sat] == iod_ssr
+        return self._code_end_s[sat] > time_s, phases
+
+    def codes(self, sat: int) -> StatedCodes:
+        return self._codes.get(sat, NO_CODES)
+
+    def phases(self, sat: int) -> PhaseModel:
+        return self._phases.get(sat, NO_PHASES)
+
+    def messages(self) -> list[Correction]:
+        """The messages that still matter, in an order that rebuilds this state."""
+        lasting = sorted(dict.fromkeys(self._lasting.values()), key=lambda message: message.time)
+        recent = [m for m in self._log if end_s(m, _life_s(m)) >= self.heard_s]
+        return lasting + recent
+
+    def _remember(self, message: Correction) -> None:
+        self._log.append(message)
+        while end_s(self._log[0], ORBIT_LIFE_S) < self.heard_s and len(self._log) > 1:
+            self._log.popleft()
+
+    def _keep(self, message: Correction, sat: Ints) -> None:
+        self._lasting.update({(type(message), one): message for one in set(sat.tolist())})
+
+    def _note_clock(self, message: Correction) -> None:
+        self._remember(message)
+        if not self.live_since_s - _AHEAD_S <= self.heard_s <= self.live_until_s:
+            self.live_since_s = self.heard_s
+        self.live_until_s = self.heard_s + max(_SILENCE_S, 2 * message.interval_s)
+
+    def _add_code_biases(self, message: CodeBiases) -> None:
+        values = defaultdict(list)
+        columns = message.sat.tolist(), message.signal.tolist(), message.bias_m.tolist()
+        for sat, signal, bias_m in zip(*columns, strict=True):
+            if math.isfinite(bias_m):
+                values[sat].append((signal, bias_m))
+        codes = {sat: StatedCodes(tuple(stated)) for sat, stated in values.items()}
+        if not codes.items() <= self._codes.items():
+            self._codes.update(codes)
+            self.bias_revision += 1
+        # A stated validity is passed over: an old code bias is far better than none.
+        self._code_end_s[list(codes)] = self.heard_s + _CODE_BIAS_LIFE_S
+        self._keep(message, message.sat)
+
+    def _add_phase_biases(self, message: PhaseBiases) -> None:
+        phases = {sat: PhaseModel() for sat in set(message.sat.tolist())}
+        integer = message.integer & (SYSTEM_OF[message.sat] != System.GLONASS)
+        issue = self.issue + 1 + message.discontinuity
+        columns = message.sat, message.signal, message.bias_m, integer, issue
+        for sat, signal, bias_m, whole, count in zip(*(c.tolist() for c in columns), strict=True):
+            if math.isfinite(bias_m):
+                phases[sat][signal] = PhaseBias(bias_m, whole, count)
+        self._phases.update(phases)
+        self.bias_revision += 1
+        self._phase_end_s[message.sat] = end_s(message, _PHASE_BIAS_LIFE_S)
+        self._phase_iod_ssr[message.sat] = message.iod_ssr
+        self._keep(message, message.sat)
+
+
+def _life_s(message: Correction) -> float:
+    return ORBIT_LIFE_S if isinstance(message, OrbitCorrections) else CLOCK_LIFE_S
+
+
+def _end_s(pairs: Floats) -> Floats:
+    return np.asarray(np.minimum(pairs[:, column.ORBIT_END], pairs[:, column.CLOCK_END]))
+
+
+def _are_valid(pairs: Floats, time_s: float) -> Mask:
+    return (_end_s(pairs) >= time_s) & (pairs[:, column.CLOCK_TIME] < time_s + _AHEAD_S)
+
+
+def _match(
+    pairs: Floats, sats: list[int], time: GpsTime, ephemerides: Ephemerides
+) -> list[Entry | None]:
+    valid, issues = _are_valid(pairs, time / SECOND).tolist(), pairs[:, column.IODE].tolist()
+    return [
+        ephemerides.match(sat, issue, time) if is_valid else None
+        for sat, issue, is_valid in zip(sats, issues, valid, strict=True)
+    ]
