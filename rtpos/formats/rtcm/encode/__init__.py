@@ -1,0 +1,1 @@
+"""Messages to RTCM 3 frames, for the simulator and for tests."""
