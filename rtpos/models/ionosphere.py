@@ -1,5 +1,6 @@
 """The ionosphere's delay from the best source at hand, and how far to trust it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,12 @@ class Trust(NamedTuple):
 
 IONEX_TRUST = Trust(0.25, 0.08)  # beyond the map's own RMS, which leaves out the thin shell's error
 HARMONICS_TRUST = Trust(0.5, 0.12)  # a low degree, and extrapolated in real time
-NTCM_TRUST = Trust(0.6, 0.3)  # Galileo aims to remove 70% of the delay
-KLOBUCHAR_TRUST = Trust(0.8, 0.45)  # and GPS at least 50%
+NTCM_TRUST = Trust(0.7, 0.3)  # Galileo aims to remove 70% of the delay
+KLOBUCHAR_TRUST = Trust(0.8, 0.4)  # and GPS at least 50%
 CLIMATE_TRUST = Trust(1.0, 0.7)  # the solar cycle spans half to twice its mean
+# Klobuchar knows neither the equatorial crests nor the aurora, so its error grows by these factors
+# at these latitudes in degrees, much as in RTCA DO-229's error model.
+KLOBUCHAR_WORSE = ((20.0, 35.0, 55.0, 70.0), (2.2, 1.0, 1.0, 1.5))
 
 MEAN_SOLAR_ACTIVITY = NeQuick((110.0, 0.0, 0.0))  # in solar flux units
 MAPS_REACH = 15 * MINUTE  # beyond a file's ends; some stop at 23:45 or 23:59
@@ -93,7 +97,8 @@ class Ionosphere:
             delay_m = ntcm_m(self._galileo, time, rays)
         elif self._klobuchar:
             # GPS comes first: BeiDou's and QZSS's coefficients are fitted to their own regions.
-            self.source, trust = "Klobuchar", KLOBUCHAR_TRUST
+            worse = float(np.interp(math.degrees(abs(rays.place.lat)), *KLOBUCHAR_WORSE))
+            self.source, trust = "Klobuchar", Trust(*(worse * part for part in KLOBUCHAR_TRUST))
             delay_m = klobuchar_m(self._klobuchar[min(self._klobuchar)], time, rays)
         else:
             self.source, trust = None, CLIMATE_TRUST
