@@ -4,8 +4,8 @@ import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.screening.batch import Rows, Runs
+from rtpos.screening.history import FORGET_S
 from rtpos.screening.screened import NO_ARC
-from rtpos.screening.slips import FORGET_S
 from rtpos.screening.table import SignalTable
 
 SHORT_ARC_S = 300.0  # a shorter arc ends before its ambiguity has settled

@@ -10,7 +10,7 @@ from rtpos.gnss.arrays import Floats
 from rtpos.gnss.satellites import PER_SYSTEM, SYSTEM_LETTERS
 from rtpos.gnss.signals import SIGNAL_COUNT, signal_name
 from rtpos.gnss.time import SECOND, GpsTime, to_datetime
-from rtpos.screening.slips import GAP_INTERVALS
+from rtpos.screening.history import GAP_INTERVALS
 from rtpos.screening.tally import HIGH_BINS, INTERVAL_STEP, UNKNOWN_BIN, Sum, Tally
 
 Figures = dict[str, Any]

@@ -122,7 +122,7 @@ class QualityMeter:
         high = (row_bin >= HIGH_BINS.start) & (row_bin < HIGH_BINS.stop)
         epochs = _signal_epochs(row_place, rows.epoch, usable, high, len(groups), weights)
         tally.signal_epochs = dict(zip(groups, epochs, strict=True))
-        tally.carried = set(np.unique(keys).tolist())
+        tally.carried = set(keys.tolist())
         fixable = _by_satellite(rows.cell[usable], bins).sum(axis=1) >= SATELLITES_FOR_A_FIX
         tally.usable_epochs = float(weights @ fixable)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.screening.batch import Rows, Runs
-from rtpos.screening.slips import FORGET_S
+from rtpos.screening.history import FORGET_S
 from rtpos.screening.table import SignalTable
 
 UPPER_BANDS_HZ = 1.4e9  # a second phase from the same side of this would magnify the phase noise

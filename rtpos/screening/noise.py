@@ -25,6 +25,7 @@ _VARIANCES = np.square(
 SCALE_GAIN = 0.08  # the measured noise remembers about a dozen epochs
 SMALLEST_SCALE = 0.25  # a quiet spell is not trusted to last
 LARGEST_SURPRISE = 25.0  # one outlier counts as five standard deviations at most
+PLAIN_SLIP_SURPRISE = 100.0  # ten standard deviations say nothing about the noise
 
 
 def slant_squared(elevation_rad: Floats) -> Floats:
@@ -36,8 +37,8 @@ def modelled_variances(
     cn0_dbhz: Floats, slant2: Floats, elapsed_s: Floats, partner: Ints
 ) -> Floats:
     """In m², by test and signal."""
-    weakness = np.exp(WEAKNESS_PER_DB * (USUAL_CN0_DBHZ - cn0_dbhz))
-    weakness[~(cn0_dbhz > 0)] = 1.0
+    known_dbhz = np.where(cn0_dbhz > 0, cn0_dbhz, USUAL_CN0_DBHZ)
+    weakness = np.exp(WEAKNESS_PER_DB * (USUAL_CN0_DBHZ - known_dbhz))
     elapsed2 = elapsed_s * elapsed_s
     terms = [
         weakness,
@@ -46,11 +47,10 @@ def modelled_variances(
         slant2 * elapsed_s,
         elapsed2 * elapsed2,
     ]
-    return _VARIANCES @ np.array(terms)
+    return _VARIANCES.dot(np.array(terms))
 
 
 def updated_scales(scales: Floats, surprise: Floats) -> Floats:
     """Learn from `surprise`, the squared test results over their variances; NaN teaches nothing."""
-    factor = (1 - SCALE_GAIN) + SCALE_GAIN * np.minimum(surprise, LARGEST_SURPRISE)
-    factor[np.isnan(factor)] = 1.0
-    return np.maximum(scales * factor, SMALLEST_SCALE)
+    taught = np.where(surprise < PLAIN_SLIP_SURPRISE, np.minimum(surprise, LARGEST_SURPRISE), 1.0)
+    return np.maximum(scales * ((1 - SCALE_GAIN) + SCALE_GAIN * taught), SMALLEST_SCALE)

@@ -12,15 +12,15 @@ from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.errors import InputError
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.satellites import SATELLITE_COUNT, satellite_name
-from rtpos.gnss.signals import frequency_hz, signal_name
-from rtpos.gnss.solution import Event
+from rtpos.gnss.signals import signal_name
+from rtpos.gnss.solution import Detail, Event
 from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.screening import noise
 from rtpos.screening.clock_jumps import Jump, find_jump, find_jump_from_code
-from rtpos.screening.common import common_part
-from rtpos.screening.history import ARC, BLANK, CODE, PHASE, RATE
+from rtpos.screening.history import ARC, BLANK, CODE, FORGET_S, PHASE, RATE, Timing
+from rtpos.screening.layout import Layout
 from rtpos.screening.screened import NO_ARC, Screened
-from rtpos.screening.slips import FORGET_S, Comparison, Phases, Timing
+from rtpos.screening.slips import Comparison
 from rtpos.screening.table import SignalTable, signal_keys
 
 ASSUMED_ELEVATION_RAD = math.radians(20)  # until a hint comes
@@ -32,6 +32,7 @@ class Screen:
     def __init__(self) -> None:
         self._slant2 = noise.slant_squared(np.full(SATELLITE_COUNT, ASSUMED_ELEVATION_RAD))
         self._next_arc = 0
+        self._layout: Layout | None = None
         self._restart(0)
 
     def _restart(self, time: GpsTime) -> None:
@@ -49,30 +50,31 @@ class Screen:
     def process(self, epoch: Epoch) -> Screened:
         if not 0 <= self._seconds(epoch.time) - self._timing.now_s <= FORGET_S:
             self._restart(epoch.time)
-        hz = frequency_hz(epoch.sat, epoch.signal, epoch.channel)
-        wavelength_m = SPEED_OF_LIGHT / hz
-        raw_m = epoch.phase_cycles * wavelength_m
-        rows = np.isfinite(raw_m).nonzero()[0]
-        phases = Phases.of(epoch, rows, wavelength_m, raw_m[rows] + self._shift_m)
         now_s = self._seconds(epoch.time)
-        columns = self._table.columns(signal_keys(phases.sat, phases.signal), now_s)
+        if self._layout is None or not self._layout.fits(epoch):
+            self._layout = Layout(epoch)
+        layout, rows = self._layout, self._layout.rows
+        phase_m = epoch.phase_cycles * layout.epoch_wavelength_m
+        columns = self._table.columns(layout.keys, now_s)
 
-        jump, causes = None, {}
+        jump: Jump | None = None
+        causes: dict[int, str] = {}
         if now_s != self._timing.now_s:  # an epoch sent twice tells nothing new
-            jump, causes = self._compare(epoch, hz, phases, columns)
-        arc = np.full(len(hz), NO_ARC)
+            jump, causes = self._compare(epoch, layout, phase_m[rows], columns)
+        arc = np.full(len(phase_m), NO_ARC)
         arc[rows] = self._number_arcs(columns)
-        slipped = np.zeros(len(hz), dtype=bool)
+        slipped = np.zeros(len(phase_m), dtype=bool)
         events = [jump.event(epoch.time)] if jump else []
         for index, cause in sorted(causes.items()):
             slipped[rows[index]] = True
-            events.append(slip_event(phases.sat[index], phases.signal[index], epoch.time, cause))
+            events.append(_slip_event(layout.sat[index], layout.signal[index], epoch.time, cause))
 
         self._previous = epoch
         if self._shift_m:
-            epoch = replace(epoch, phase_cycles=epoch.phase_cycles + self._shift_m / wavelength_m)
+            phase_m += self._shift_m
+            epoch = replace(epoch, phase_cycles=phase_m / layout.epoch_wavelength_m)
         jump_s = jump.code_m / SPEED_OF_LIGHT if jump else 0.0
-        return Screened(epoch, hz, raw_m + self._shift_m, arc, slipped, jump_s, events)
+        return Screened(epoch, layout.epoch_frequency_hz, phase_m, arc, slipped, jump_s, events)
 
     def break_arcs(
         self, sat_rows: Ints, signal_rows: Ints, time: GpsTime, cause: str
@@ -81,7 +83,7 @@ class Screen:
         keys, order = np.unique(signal_keys(sat_rows, signal_rows), return_inverse=True)
         columns = self._table.columns(keys, self._seconds(time))
         self._table.values[ARC, columns] = self._table.values[RATE, columns] = np.nan
-        events = [slip_event(*row, time, cause) for row in zip(sat_rows, signal_rows, strict=True)]
+        events = [_slip_event(*row, time, cause) for row in zip(sat_rows, signal_rows, strict=True)]
         return self._number_arcs(columns)[order], events
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
@@ -111,32 +113,33 @@ class Screen:
         return (time - self._origin) / SECOND
 
     def _compare(
-        self, epoch: Epoch, hz: Floats, phases: Phases, columns: Ints
+        self, epoch: Epoch, layout: Layout, phase_m: Floats, columns: Ints
     ) -> tuple[Jump | None, dict[int, str]]:
         """Compare the phases with their history, clock first, and add them to it."""
-        now_s = self._seconds(epoch.time)
-        comparison = Comparison(phases, self._table.values.take(columns, 1), self._timing, now_s)
-        jump = self._find_jump(epoch, hz, comparison)
+        values, now_s = self._table.values, self._seconds(epoch.time)
+
+        def compare(jump_s: float) -> Comparison:
+            history, shifted_m = values.take(columns, 1), phase_m + self._shift_m
+            return Comparison(epoch, layout, shifted_m, history, self._timing, now_s, jump_s)
+
+        comparison = compare(0.0)
+        jump = self._find_jump(epoch, layout, comparison)
         if jump:
             self._shift_m += jump.code_m - jump.phase_m
-            self._table.values[[PHASE, CODE]] += jump.code_m
-            if not jump.whole_milliseconds:  # it may have been a change of drift instead
-                self._table.values[RATE] = np.nan
-            phases = phases._replace(phase_m=phases.phase_m + jump.code_m - jump.phase_m)
-            past = self._table.values.take(columns, 1)
-            comparison = Comparison(phases, past, self._timing, now_s, jump.code_m / SPEED_OF_LIGHT)
-        causes, self._table.values[:, columns], self._timing = comparison.conclude(
-            self._slant2[phases.sat]
-        )
+            values[[PHASE, CODE]] += jump.code_m
+            comparison = compare(jump.code_m / SPEED_OF_LIGHT)
+        causes, values[:, columns], self._timing = comparison.conclude(self._slant2)
+        if jump and not jump.whole_milliseconds:
+            values[RATE] = np.nan  # it may have been a change of drift instead
         return jump, causes
 
-    def _find_jump(self, epoch: Epoch, hz: Floats, comparison: Comparison) -> Jump | None:
-        apart = common_part(comparison.code_less_phase_change_m())
+    def _find_jump(self, epoch: Epoch, layout: Layout, comparison: Comparison) -> Jump | None:
+        apart = comparison.code_less_phase_change()
         if not math.isnan(comparison.unforeseen.median_m):
             return find_jump(comparison.unforeseen, apart, comparison.interval_s)
         if self._previous is None:
             return None
-        return find_jump_from_code(self._previous, epoch, hz, apart)
+        return find_jump_from_code(self._previous, epoch, layout.epoch_frequency_hz, apart)
 
     def _number_arcs(self, columns: Ints) -> Ints:
         """The arcs of these columns, with a new number for each that has none."""
@@ -148,8 +151,8 @@ class Screen:
         return arcs[columns].astype(np.int64)
 
 
-def slip_event(sat: int, signal: int, time: GpsTime, cause: str) -> Event:
+def _slip_event(sat: int, signal: int, time: GpsTime, cause: str) -> Event:
     names = satellite_name(int(sat)), signal_name(int(signal))
     text = f"{names[0]} slipped on L{names[1]} ({cause.replace('_', ' ')})."
-    details = {"satellite": names[0], "signal": names[1], "cause": cause}
-    return Event("cycle_slip", time, text, {**details})
+    details: dict[str, Detail] = {"satellite": names[0], "signal": names[1], "cause": cause}
+    return Event("cycle_slip", time, text, details)

@@ -32,7 +32,7 @@ class SignalTable:
         kept = self.values[0] >= now_s - self._keep_s
         kept[columns] = kept[-1] = True
         old_keys, old_values = self.keys[kept], self.values[:, kept]
-        self.keys = np.union1d(old_keys, keys)
+        self.keys = np.sort(np.append(old_keys, keys[self.keys[columns] != keys]))
         self.values = self._blank.repeat(len(self.keys), axis=1)
         self.values[:, self.keys.searchsorted(old_keys)] = old_values
         return self.keys.searchsorted(keys)

@@ -9,11 +9,19 @@ from rtpos.screening.history import DOPPLER, EXTRAPOLATION, GEOMETRY_FREE, WIDE_
 
 SUSPECT_SIGMAS = 4.0  # below this in every test, a signal needs no closer look
 SLIP_SIGMAS = 6.0  # the errors have long tails, and a false slip costs minutes of convergence
-SMALLEST_GEOMETRY_FREE_M = 0.03  # one cycle on each of two bands gives 0.044 m or more
+SMALLEST_GEOMETRY_FREE_M = 0.03  # one cycle on each of two distant bands gives 0.044 m or more
 SMALLEST_RANGE_CYCLES = 0.4  # half a cycle is the smallest slip
 VETO_CHI2 = 9.0  # a test that fits "no step" this much better than the step overrules the others
-CLEAR_CYCLES = 0.25  # a signal whose range is known to have moved less than this did not slip
-CLEAR_SIGMAS = 3.0
+STILL_CYCLES = 0.25  # a signal whose range is known to have moved less than this did not slip
+SHARP_CYCLES = 1 / 6  # with this deviation, a test tells no slip from one cycle
+WHOLE_CYCLES = 0.125  # a step this near to a whole number of cycles is one
+DISTANT_BANDS_M = 0.04  # of wavelength: bands this far apart seldom slip by the same range
+
+_RANGE_TESTS = {
+    WIDE_LANE: "melbourne_wubbena",
+    DOPPLER: "doppler",
+    EXTRAPOLATION: "phase_difference",
+}
 
 
 class Evidence(NamedTuple):
@@ -22,7 +30,7 @@ class Evidence(NamedTuple):
     step_m: Floats
     variance_m2: Floats
 
-    def of(self, rows: Ints | slice) -> "Evidence":
+    def of(self, rows: Ints) -> "Evidence":
         return Evidence(self.step_m[:, rows], self.variance_m2[:, rows])
 
     def range_step(self, first_test: int) -> tuple[Floats, Floats, Floats]:
@@ -34,20 +42,40 @@ class Evidence(NamedTuple):
         return (np.where(missing, 0.0, step_m) * weight).sum(axis=0) / total, total**-0.5, weight
 
 
-def judge(evidence: Evidence, sat: Ints, partner: Ints, wavelength_m: Floats) -> dict[int, str]:
-    """The rows that slipped, each with the name of the test that showed it."""
+def would_see_a_slip(evidence: Evidence, wavelength_m: Floats) -> Mask:
+    _, sigma_m, _ = evidence.range_step(DOPPLER)
+    return ~np.isnan(evidence.step_m[GEOMETRY_FREE]) | (sigma_m < 2 * SHARP_CYCLES * wavelength_m)
+
+
+def judge(
+    evidence: Evidence, sat: Ints, wavelength_m: Floats, partner: Ints, fresh: Mask
+) -> dict[int, str]:
+    """The rows that slipped, each with the name of the test that showed it.
+
+    `fresh` rows were in the last epoch.
+    """
     causes = _range_slips(evidence, wavelength_m)
+    geometry_free_m = evidence.step_m[GEOMETRY_FREE]
     limit_m = np.maximum(
         SLIP_SIGMAS * np.sqrt(evidence.variance_m2[GEOMETRY_FREE]), SMALLEST_GEOMETRY_FREE_M
     )
-    failed = np.abs(evidence.step_m[GEOMETRY_FREE]) > limit_m
-    for one in set(sat[failed].tolist()):
-        tested = (sat == one) & ~np.isnan(evidence.step_m[GEOMETRY_FREE])
-        rows = np.union1d(tested.nonzero()[0], partner[tested])
-        blamed = _blame(evidence.of(rows), wavelength_m[rows], limit_m[rows])
-        for row in rows.tolist():
-            causes.pop(row, None)
-        causes.update(dict.fromkeys(rows[blamed].tolist(), "geometry_free"))
+    failed = np.abs(geometry_free_m) > limit_m
+    if not causes and not np.count_nonzero(failed):
+        return causes
+
+    # A signal back from a gap answers for itself: its partner was tested all along.
+    together = ~np.isnan(geometry_free_m) & (fresh == fresh[partner])
+    causes |= dict.fromkeys((failed & ~together).nonzero()[0].tolist(), "geometry_free")
+    for one in {*sat[failed].tolist(), *sat[list(causes)].tolist()}:
+        rows = (together & (sat == one)).nonzero()[0]
+        blamed = np.zeros(len(sat), dtype=bool)
+        if failed[rows].any():
+            blamed[rows] = _blame(evidence.of(rows), wavelength_m[rows], limit_m[rows])
+        ranged = {row: causes.pop(row) for row in rows.tolist() if row in causes}
+        unexplained = [c for row, c in ranged.items() if not (blamed[row] or blamed[partner[row]])]
+        if unexplained:  # the bands agree with each other, so all of them moved
+            causes |= dict.fromkeys(rows.tolist(), unexplained[0])
+        causes |= dict.fromkeys(blamed.nonzero()[0].tolist(), "geometry_free")
     return causes
 
 
@@ -57,31 +85,34 @@ def _range_slips(evidence: Evidence, wavelength_m: Floats) -> dict[int, str]:
     So a code outlier, which only the wide lane sees, or a bad Doppler value keeps its arc.
     """
     step_m, sigma_m, weight = evidence.range_step(WIDE_LANE)
-    limit_m = np.maximum(SLIP_SIGMAS * sigma_m, SMALLEST_RANGE_CYCLES * wavelength_m)
-    moved = np.abs(step_m) > limit_m
-    if not moved.any():
+    moved = np.abs(step_m) > np.maximum(SLIP_SIGMAS * sigma_m, SMALLEST_RANGE_CYCLES * wavelength_m)
+    if not np.count_nonzero(moved):
         return {}
     against = step_m * (step_m - 2 * evidence.step_m[WIDE_LANE:]) * weight
     rows = (moved & ~(against > VETO_CHI2).any(axis=0)).nonzero()[0]
-    names = {WIDE_LANE: "melbourne_wubbena", DOPPLER: "doppler", EXTRAPOLATION: "phase_difference"}
     sharpest = WIDE_LANE + weight[:, rows].argmax(axis=0)
-    return {row: names[test] for row, test in zip(rows.tolist(), sharpest.tolist(), strict=True)}
+    return dict(zip(rows.tolist(), map(_RANGE_TESTS.__getitem__, sharpest.tolist()), strict=True))
 
 
 def _blame(evidence: Evidence, wavelength_m: Floats, limit_m: Floats) -> Mask:
-    """Which of one satellite's signals broke its geometry-free test: all, unless it can be told."""
+    """Which of one satellite's signals broke its geometry-free test: all, unless it can be told.
+
+    The range tells, where it is known to a fraction of a cycle. Otherwise two bands that agree
+    outvote the rest.
+    """
     step_m, sigma_m, _ = evidence.range_step(DOPPLER)
-    if (CLEAR_SIGMAS * sigma_m < 2 * CLEAR_CYCLES * wavelength_m).all():
-        moved: Mask = np.abs(step_m) > CLEAR_CYCLES * wavelength_m
+    if (sigma_m < SHARP_CYCLES * wavelength_m).all():
+        moved: Mask = np.abs(step_m) > STILL_CYCLES * wavelength_m
         if moved.any():
             return moved
-    from_first_m = evidence.step_m[GEOMETRY_FREE].copy()
-    from_first_m[0] = 0.0
-    tolerance_m = np.nanmax(limit_m) / 2
-    for centre_m in from_first_m:
-        cycles = (from_first_m - centre_m) / wavelength_m
-        apart: Mask = ~(np.abs(cycles) * wavelength_m < tolerance_m)
-        whole = np.abs(cycles - cycles.round()) < CLEAR_CYCLES / 2
-        if apart.any() and whole[apart].all() and len(set(wavelength_m[~apart].tolist())) > 1:
+    from_first_m, tolerance_m = evidence.step_m[GEOMETRY_FREE].copy(), limit_m * (2 / 3)
+    from_first_m[0] = tolerance_m[0] = 0.0
+    for centre_m, centre_tolerance_m in zip(from_first_m, tolerance_m, strict=True):
+        offset_m = from_first_m - centre_m
+        apart: Mask = np.abs(offset_m) > np.maximum(tolerance_m, centre_tolerance_m)
+        span_m = np.ptp(wavelength_m[~apart])
+        cycles = offset_m[apart] / wavelength_m[apart]
+        whole = (np.abs(cycles - cycles.round()) < WHOLE_CYCLES).all()
+        if apart.any() and span_m > (0.0 if whole else DISTANT_BANDS_M):
             return apart
     return np.ones(len(wavelength_m), dtype=bool)
