@@ -1,0 +1,149 @@
+"""`rtpos replay`: positions from files."""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+from rtpos.cli import logs, options
+from rtpos.cli.options import Values, option, switch
+from rtpos.cli.values import FILE, GPS_TIME, number
+from rtpos.daemon.event_log import level_of, log_event
+from rtpos.daemon.outputs.config import OutputConfig
+from rtpos.daemon.pacing import Pacer
+from rtpos.daemon.replay import Replay
+from rtpos.daemon.tally import Tally
+from rtpos.engine.settings import Settings
+from rtpos.formats.playback import Playback
+from rtpos.formats.position_json import position_line
+from rtpos.gnss.errors import UsageError
+from rtpos.gnss.solution import Event, Solution
+
+Items = Iterable[Solution | Event]
+EPOCHS_PER_DRAIN = 16  # few enough for every output's queue, and for a live page to stay live
+
+
+@click.command("replay")
+@options.files_argument
+@options.config_option
+@option("--base", "A base station's file.", multiple=True, type=FILE)
+@switch("--centre-of-mass", "The SSR orbits in raw logs refer to the centre of mass.")
+@option("--start", "The first epoch, in GPS time: 2026-05-22T15:00:00.", type=GPS_TIME)
+@option("--end", "The last epoch, in GPS time.", type=GPS_TIME)
+@switch("--smooth", "Improve each position with the measurements after it.")
+@option("--speed", "Play at this multiple of real time.", type=number("X", 0.001, 1e6))
+@options.solver_options
+@options.output_options
+@options.log_options("warning")
+def command(**values: Any) -> None:
+    """Position from recordings, raw logs or RINEX files, with any products and models.
+
+    Each FILE is recognised by its content, and may be compressed. With no output named, positions
+    go to standard output as JSON Lines, or a terminal shows a summary.
+    """
+    replay = replay_from(values)
+    outputs = options.outputs_from(values)
+    targets = options.targets_of(outputs)
+    pacer = Pacer(values["speed"]) if values["speed"] else None
+    tally = Tally()
+    items: Items = _noted(replay, tally, values["log_level"], values["log_format"])
+
+    to_stdout = any(target.partition("?")[0] == "-" for target in targets)
+    watched = sys.stdout.isatty() and not to_stdout
+    if watched or (sys.stderr.isatty() and not sys.stdout.isatty()):
+        from rtpos.cli.terminal import with_progress
+
+        items = with_progress(items, lambda: replay.playback.progress)
+
+    if targets:
+        import asyncio
+
+        logs.configure(values["log_level"], values["log_format"])
+        asyncio.run(_publish(items, outputs, pacer, replay, tally))
+    else:
+        _write_lines(items, pacer, quiet=watched)
+
+    windowed = replay.start is not None or replay.end is not None
+    tally.require_position("between --start and --end" if windowed else "in the input")
+    if watched:
+        from rtpos.cli.terminal import print_summary
+
+        print_summary(tally)
+
+
+def replay_from(values: Values) -> Replay:
+    if not values["files"]:
+        raise UsageError("replay needs at least one FILE")
+    start, end = values["start"], values["end"]
+    if start is not None and end is not None and start > end:
+        raise UsageError("--start is after --end")
+    playback = Playback(
+        values["files"], values["base"], values["date"], centre_of_mass=values["centre_of_mass"]
+    )
+    return Replay(playback, options.given(Settings, values), start, end, values["smooth"])
+
+
+def _noted(items: Items, tally: Tally, level: str, log_format: str) -> Iterator[Solution | Event]:
+    """Counts what passes, and logs the events."""
+    shown = logs.LEVELS[logs.LEVELS.index(level) :]
+    configured = False
+    for item in items:
+        tally.add(item)
+        if isinstance(item, Event) and level_of(item) in shown:
+            if not configured:
+                logs.configure(level, log_format)
+                configured = True
+            log_event(item)
+        yield item
+
+
+def _write_lines(items: Items, pacer: Pacer | None, *, quiet: bool) -> None:
+    """The common case needs no event loop, and saves the time that its imports take."""
+    stdout = sys.stdout.buffer
+    try:
+        for item in items:
+            if isinstance(item, Event):
+                continue
+            if pacer:
+                stdout.flush()
+                time.sleep(pacer.delay_s(item.time))
+            if not quiet:
+                stdout.write(position_line(item))
+        stdout.flush()
+    except BrokenPipeError:  # the reader has all that it wants, as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+        sys.exit(0)
+
+
+async def _publish(
+    items: Items, outputs: OutputConfig, pacer: Pacer | None, replay: Replay, tally: Tally
+) -> None:
+    import asyncio
+
+    from rtpos.daemon.outputs.publisher import Publisher
+
+    started_s = time.monotonic()
+
+    def status() -> dict[str, object]:
+        return {
+            "schema": 1,
+            "inputs": [],
+            "engine": replay.engine.status(),
+            "outputs": publisher.counters(),
+            "epochs": tally.epochs,
+            "shed_epochs": 0,
+            "uptime_s": round(time.monotonic() - started_s, 1),
+        }
+
+    publisher = Publisher(outputs, status, lossless=True)
+    async with publisher:
+        for count, item in enumerate(items):
+            if pacer and isinstance(item, Solution):
+                await asyncio.sleep(pacer.delay_s(item.time))
+            publisher.publish(item)
+            if count % EPOCHS_PER_DRAIN == 0:
+                await publisher.drain()
+        await publisher.drain()

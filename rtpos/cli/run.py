@@ -1,0 +1,88 @@
+"""`rtpos run`: the daemon."""
+
+import asyncio
+import signal
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from rtpos.cli import logs, options
+from rtpos.cli.options import Values, option
+from rtpos.cli.values import FILE, SIZE, number
+from rtpos.daemon.config import DaemonConfig
+from rtpos.daemon.daemon import Daemon
+from rtpos.gnss.errors import UsageError
+
+LEAST_QUOTA_BYTES = 10**6  # each file of a recording begins with the engine's state
+_DEFAULT = DaemonConfig(rover="")
+
+# All that a daemon's configuration file may hold, for every command that reads one.
+daemon_options = options.together(
+    options.files_argument,
+    options.config_option,
+    option("--rover", "The receiver: serial://, tcp://, ntrip:// or file:PATH.", metavar="URL"),
+    option("--base", "A base station, for RTK.", metavar="URL"),
+    option("--corrections", "SSR, ephemerides or a base.", multiple=True, metavar="URL"),
+    option("--record", "Record all inputs, for an exact replay.", type=FILE),
+    option(
+        "--record-quota",
+        f"The most that the recording may take. [default: {_DEFAULT.record_quota / 1e9:g}GB]",
+        type=SIZE,
+    ),
+    option("--state", "Keep the engine's state here, for a warm restart.", type=FILE),
+    option(
+        "--state-every",
+        f"Save it so often, and at shutdown. [default: {_DEFAULT.state_every:g}]",
+        type=number("seconds", 0.1, 86_400),
+    ),
+    option(
+        "--max-lag",
+        f"Shed epochs when one has waited so long; 0 for never. [default: {_DEFAULT.max_lag:g}]",
+        type=number("seconds", 0, 3600),
+    ),
+    options.solver_options,
+    options.output_options,
+    options.log_options("info"),
+)
+
+
+@click.command("run")
+@daemon_options
+def command(**values: Any) -> None:
+    """Position a receiver in real time, until SIGTERM or Ctrl-C.
+
+    Each FILE is a model or a product, such as ANTEX or BLQ. With no output named, positions go to
+    standard output as JSON Lines.
+    """
+    logs.configure(values["log_level"], values["log_format"])
+    config = config_from(values)
+    if not options.targets_of(config.outputs):
+        config = replace(config, outputs=replace(config.outputs, json=("-",)))
+    asyncio.run(_run(config))
+
+
+def config_from(values: Values) -> DaemonConfig:
+    if not values["rover"]:
+        raise UsageError("no receiver is named: give --rover, such as serial:///dev/ttyACM0")
+    config = DaemonConfig(
+        **options.given(DaemonConfig, values),
+        settings=options.settings_from(values),
+        outputs=options.outputs_from(values),
+    )
+    if config.record_quota < LEAST_QUOTA_BYTES:
+        raise UsageError(f"--record-quota is under the least, {LEAST_QUOTA_BYTES / 1e6:g}MB")
+    return config
+
+
+def stop_on_signals() -> asyncio.Event:
+    """An event that SIGTERM and SIGINT set. Call it on the running loop."""
+    stop = asyncio.Event()
+    for signal_number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
+    return stop
+
+
+async def _run(config: DaemonConfig) -> None:
+    stop = stop_on_signals()
+    await Daemon(config).run(stop)

@@ -1,0 +1,201 @@
+"""The daemon: inputs to intake, intake to recording and engine, engine to outputs."""
+
+import asyncio
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import structlog
+
+from rtpos.daemon import supervision, systemd
+from rtpos.daemon.config import DaemonConfig
+from rtpos.daemon.event_log import log_event
+from rtpos.daemon.feeds import Feeds
+from rtpos.daemon.intake import Piece
+from rtpos.daemon.outputs.publisher import Publisher
+from rtpos.daemon.recorder import Recorder
+from rtpos.daemon.state_file import StateFile
+from rtpos.daemon.tally import Tally
+from rtpos.formats.files import FileKind, identify, read_messages
+from rtpos.formats.nmea import gga_for_caster
+from rtpos.formats.recorded_run import Shed, marking_shed
+from rtpos.formats.recording import Arrival, DaemonEvent, Header
+from rtpos.gnss.errors import UsageError
+from rtpos.gnss.messages import ROVER, Message, Source
+from rtpos.gnss.solution import Event, Solution
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    """`on_output` sees all that is published. A bad configuration raises as early as it can."""
+
+    def __init__(
+        self, config: DaemonConfig, on_output: Callable[[Solution | Event], None] | None = None
+    ) -> None:
+        self.tally = Tally()
+        self._config = config
+        self._on_output = on_output
+        self._started_s = time.monotonic()
+        self._run_name = uuid.uuid4().hex
+        self._feeds = Feeds(config, self._gga)
+        self._intake = self._feeds.intake
+        self._models = [(path, _model_kind(path)) for path in config.files]
+        self._publisher = Publisher(config.outputs, self.status, lossless=self._feeds.rover_is_log)
+        self._state_file = StateFile(config.state) if config.state else None
+        self._warm_state = self._state_file.load() if self._state_file else None
+        self._engine, refusal = supervision.start_engine(config.settings, self._warm_state)
+        if refusal and self._state_file:
+            self._warm_state = None
+            self._state_file.set_aside()
+            self._intake.announce(refusal.type, refusal.text)
+        self._recorder = config.record and Recorder(
+            config.record, config.record_quota, config.files, self._header, self._intake.announce
+        )
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until `stop` is set. With a log as the rover, until its end, and then InputError if it
+        gave no position."""
+        async with self._publisher:
+            for path, kind in self._models:
+                for message in read_messages(path, kind):
+                    self._process(message, ROVER)
+            if self._recorder:
+                self._recorder.start()
+            try:
+                await self._serve(stop)
+            finally:
+                if self._recorder:
+                    await asyncio.to_thread(self._recorder.close)
+        if not stop.is_set():
+            self.tally.require_position()
+
+    def status(self) -> dict[str, object]:
+        return {
+            "schema": 1,
+            "inputs": self._intake.status(),
+            "engine": self._engine.status(),
+            "outputs": self._publisher.counters(),
+            "recording": self._recorder.status() if self._recorder else None,
+            "epochs": self.tally.epochs,
+            "shed_epochs": self._intake.shed_epochs,
+            "uptime_s": round(time.monotonic() - self._started_s, 1),
+        }
+
+    async def _serve(self, stop: asyncio.Event) -> None:
+        finished = asyncio.Event()
+        try:
+            async with asyncio.TaskGroup() as group:
+                work = group.create_task(self._work())
+                group.create_task(self._keep_state(finished))
+                watchdog = group.create_task(systemd.feed_watchdog(self._describe))
+                ends = group.create_task(self._feeds.run()), group.create_task(stop.wait())
+                systemd.notify("READY=1")
+                log.info("started", inputs=[str(health.address) for health in self._intake.inputs])
+                await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+                systemd.notify("STOPPING=1")
+                for task in (*ends, watchdog):
+                    task.cancel()
+                self._intake.close()
+                await work
+                finished.set()
+        except BaseExceptionGroup as failures:
+            raise _first(failures) from None
+        log.info("stopped", epochs=self.tally.epochs, shed_epochs=self._intake.shed_epochs)
+
+    async def _work(self) -> None:
+        while item := await self._intake.take():
+            if isinstance(item, Piece):
+                await self._work_on(item)
+            else:
+                self._record(DaemonEvent(self._elapsed_ms(time.monotonic()), item))
+                self._emit(item)
+
+    async def _work_on(self, piece: Piece) -> None:
+        elapsed_ms = self._elapsed_ms(piece.arrived_s)
+        self._record(Arrival(piece.index, elapsed_ms, piece.data, piece.shed))
+        source = self._intake.inputs[piece.index].source
+        for message in marking_shed(piece.messages, piece.shed):
+            if not isinstance(message, Shed) and self._process(message, source):
+                # Give the outputs their turn, and let the inputs show how far behind we are.
+                await (self._publisher.drain() if self._feeds.rover_is_log else asyncio.sleep(0))
+
+    def _process(self, message: Message, source: Source) -> bool:
+        items = supervision.process(self._engine, message, source)
+        for item in items:
+            self._emit(item)
+        return bool(items)
+
+    def _emit(self, item: Solution | Event) -> None:
+        self.tally.add(item)
+        self._publisher.publish(item)
+        if isinstance(item, Event):
+            log_event(item)
+        if self._on_output:
+            self._on_output(item)
+
+    def _record(self, record: Arrival | DaemonEvent) -> None:
+        if self._recorder:
+            self._recorder.write(record)
+
+    def _header(self, part: int) -> Header:
+        context = self._intake.streams.context
+        now = context.now if context.dated else None
+        return Header(
+            run=self._run_name,
+            part=part,
+            sources=tuple(health.source for health in self._intake.inputs),
+            settings=asdict(self._config.settings),
+            date=now if part else self._feeds.date,
+            fallback_date=self._feeds.fallback_date,
+            state=self._snapshot() if part else self._warm_state,
+        )
+
+    async def _keep_state(self, finished: asyncio.Event) -> None:
+        """Save now and then, and at the end. With no new position the old state is the better."""
+        saved = None
+        while self._state_file:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(finished.wait(), self._config.state_every)
+            is_last = finished.is_set()
+            if self.tally.last_positioned is not saved and (state := self._snapshot()):
+                saved = self.tally.last_positioned
+                try:
+                    await asyncio.to_thread(self._state_file.save, state)
+                except OSError as error:
+                    log.warning("cannot save the state", reason=error.strerror)
+            if is_last:
+                return
+
+    def _snapshot(self) -> bytes | None:
+        try:
+            return self._engine.snapshot()
+        except Exception as error:  # a warm restart is not worth the positions
+            log.error("cannot take the engine's state", reason=repr(error))
+            return None
+
+    def _elapsed_ms(self, moment_s: float) -> int:
+        return round(1000 * (moment_s - self._started_s))
+
+    def _gga(self) -> bytes | None:
+        solution = self.tally.last_positioned
+        return gga_for_caster(solution) if solution else None
+
+    def _describe(self) -> str:
+        down = [f"{h.source.name}: {h.reason}" for h in self._intake.inputs if not h.up]
+        last = self.tally.last
+        return "; ".join([f"{last.fix} at {last.utc}" if last else "no epoch yet", *down])
+
+
+def _model_kind(path: Path) -> FileKind:
+    kind = identify(path)
+    if kind in (FileKind.RECORDING, FileKind.RAW_LOG, FileKind.OBSERVATIONS):
+        raise UsageError(f"{path} holds measurements: use `rtpos replay`, or --rover file:PATH")
+    return kind
+
+
+def _first(failure: BaseException) -> BaseException:
+    return _first(failure.exceptions[0]) if isinstance(failure, BaseExceptionGroup) else failure

@@ -1,0 +1,29 @@
+"""Events as log lines."""
+
+from rtpos.gnss.solution import Event
+from rtpos.gnss.time import utc_text
+
+_LEVELS = {
+    "cycle_slip": "debug",  # routine, and many a minute under trees
+    "clock_jump": "debug",
+    "input_down": "warning",
+    "epochs_shed": "warning",
+    "input_overflow": "warning",
+    "recording_paused": "warning",
+    "recording_cut": "warning",
+    "damaged_record": "warning",
+    "overlapping_files": "warning",
+    "state_set_aside": "warning",
+    "internal_error": "error",
+}
+
+
+def level_of(event: Event) -> str:
+    return _LEVELS.get(event.type, "info")
+
+
+def log_event(event: Event) -> None:
+    import structlog
+
+    when = {} if event.time is None else {"at": utc_text(event.time)}
+    getattr(structlog.get_logger(), level_of(event))(event.text, type=event.type, **when)

@@ -1,0 +1,113 @@
+"""Serial ports, and devices or named pipes that need no setting up."""
+
+import asyncio
+import errno
+import os
+import termios
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from io import FileIO, RawIOBase
+from pathlib import Path
+
+import serial
+
+from rtpos.daemon.inputs.address import FileAddress, SerialAddress
+from rtpos.daemon.inputs.link import Link, LinkError, pieces_of
+from rtpos.daemon.inputs.port_holders import likely_holder
+
+STABLE_NAMES = Path("/dev/serial/by-id")
+COMMAND_GAP_S = 0.05  # a u-blox drops commands that fill its input buffer
+
+
+@asynccontextmanager
+async def _reading(file: RawIOBase) -> AsyncIterator[AsyncIterator[bytes]]:
+    """Read an open device on the event loop, and close it afterwards."""
+    with file:
+        reader = asyncio.StreamReader()
+        transport, _ = await asyncio.get_running_loop().connect_read_pipe(
+            lambda: asyncio.StreamReaderProtocol(reader), file
+        )
+        try:
+            yield pieces_of(reader)
+        finally:
+            transport.close()
+
+
+class PipeLink(Link):
+    longest_retry_s = 2.0
+
+    def __init__(self, address: FileAddress) -> None:
+        self._path = address.path
+
+    @asynccontextmanager
+    async def open(self) -> AsyncIterator[AsyncIterator[bytes]]:
+        descriptor = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        async with _reading(FileIO(descriptor)) as pieces:
+            yield pieces
+
+
+class SerialLink(Link):
+    longest_retry_s = 2.0  # trying costs nothing, and a replugged receiver should be back at once
+
+    def __init__(self, address: SerialAddress, stable_names: Path = STABLE_NAMES) -> None:
+        self._address = address
+        self._stable_names = stable_names
+        self._stable_path: Path | None = None
+        self._path = address.device
+
+    @asynccontextmanager
+    async def open(self) -> AsyncIterator[AsyncIterator[bytes]]:
+        port = self._open_port()
+        async with _reading(port) as pieces:
+            if self._address.query.configure == "ublox":
+                await _switch_raw_output_on(port)
+            try:
+                yield pieces
+            except TimeoutError:
+                raise
+            except OSError:
+                raise LinkError(self.explain_end()) from None
+
+    def explain_end(self) -> str:
+        return "the device went away: is it unplugged?"
+
+    def explain_silence(self, *, bytes_came: bool) -> str:
+        baud = self._address.query.baud
+        cause = f"its bytes make no sense at {baud} baud" if bytes_came else "the port is silent"
+        holder = likely_holder(self._path)
+        return f"{cause}; {holder}" if holder else cause
+
+    def _open_port(self) -> serial.Serial:
+        # A replugged ttyACM0 may come back as ttyACM1, but its name by identity stays.
+        device = self._address.device
+        self._path = device if device.exists() else self._stable_path or device
+        try:
+            port = serial.Serial(str(self._path), self._address.query.baud, exclusive=True)
+        except (OSError, ValueError, termios.error) as error:
+            raise LinkError(self._explain(error)) from None
+        names = (
+            name for name in self._stable_names.glob("*") if name.resolve() == self._path.resolve()
+        )
+        self._stable_path = next(names, None)
+        return port
+
+    def _explain(self, error: Exception) -> str:
+        code = getattr(error, "errno", None)
+        if code == errno.ENOENT:
+            return "no such device: is the receiver plugged in?"
+        if code in (errno.EBUSY, errno.EWOULDBLOCK):
+            holder = likely_holder(self._path) or "look for gpsd, ModemManager or a login console"
+            return f"the port is in use: {holder}"
+        if code in (errno.EACCES, errno.EPERM):
+            holder = likely_holder(self._path)  # a login console takes the port from its group
+            cause = "permission denied: is this user in the dialout group?"
+            return f"{cause} Also, {holder}" if holder else cause
+        return f"cannot open it as a serial port: {error}"
+
+
+async def _switch_raw_output_on(port: serial.Serial) -> None:
+    from rtpos.formats.ubx.configure import raw_output_commands
+
+    for command in raw_output_commands():
+        os.write(port.fileno(), command)
+        await asyncio.sleep(COMMAND_GAP_S)

@@ -1,0 +1,33 @@
+"""Which other program is likely to have a serial port open."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+PROC = Path("/proc")
+USUAL_HOLDERS = ("gpsd", "ModemManager")
+
+
+def likely_holder(device: Path, proc: Path = PROC) -> str | None:
+    """A clause that names it. Without root, another user's open files are hidden: then we guess."""
+    target = device.resolve()
+    suspect = None
+    for process in proc.glob("[0-9]*"):
+        if process.name == str(os.getpid()):
+            continue
+        with suppress(OSError):
+            name = (process / "comm").read_text(errors="replace").strip()
+            if _has_open(process, target):
+                return f"{name} (process {process.name}) has the port open"
+            arguments = (process / "cmdline").read_bytes().split(b"\0")
+            if "getty" in name and os.fsencode(target.name) in arguments:
+                return f"a login console ({name}) runs on the port"
+            if name in USUAL_HOLDERS:
+                suspect = f"{name} is running and may hold the port"
+    return suspect
+
+
+def _has_open(process: Path, target: Path) -> bool:
+    with suppress(OSError):
+        return any(link.readlink() == target for link in (process / "fd").iterdir())
+    return False

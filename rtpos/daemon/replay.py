@@ -1,0 +1,68 @@
+"""Runs an engine over files, as the daemon runs one over its inputs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import msgspec
+
+from rtpos.daemon.supervision import process, start_engine
+from rtpos.engine.engine import Engine
+from rtpos.engine.settings import Settings
+from rtpos.formats.playback import TAG_TOLERANCE, Playback
+from rtpos.formats.recorded_run import Shed, Start
+from rtpos.gnss.errors import InputError
+from rtpos.gnss.messages import Role
+from rtpos.gnss.observations import Epoch
+from rtpos.gnss.solution import Event, Solution
+from rtpos.gnss.time import SECOND, GpsTime
+
+BASE_LEAD = 60 * SECOND  # a sparse base's last epoch before the window still serves its first
+
+
+@dataclass
+class Replay:
+    """Iterating gives every solution and event.
+
+    `overrides` holds fields of `Settings`, which win over a recording's own. `start` and `end`
+    are inclusive, and drop epochs but never orbits or corrections.
+    """
+
+    playback: Playback
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    start: GpsTime | None = None
+    end: GpsTime | None = None
+    smooth: bool = False
+    engine: Engine = field(init=False)  # the one at work: each recorded run has its own
+    settings: Settings = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._begin(Start({}, None))
+
+    def __iter__(self) -> Iterator[Solution | Event]:
+        first = 0 if self.start is None else self.start - TAG_TOLERANCE
+        last = None if self.end is None else self.end + TAG_TOLERANCE
+        for item, source in self.playback.steps():
+            if isinstance(item, Epoch):
+                is_rover = source.role is Role.ROVER
+                if is_rover and last is not None and item.time > last:
+                    break
+                if item.time >= (first if is_rover else first - BASE_LEAD):
+                    yield from process(self.engine, item, source)
+            elif isinstance(item, Start):
+                yield from self.engine.finish()
+                yield from self._begin(item)
+            elif isinstance(item, Event):
+                yield item
+            elif not isinstance(item, Shed):
+                yield from process(self.engine, item, source)
+        yield from self.engine.finish()
+
+    def _begin(self, start: Start) -> list[Event]:
+        try:
+            recorded = msgspec.convert(start.settings, Settings)
+        except msgspec.ValidationError as error:
+            raise InputError(f"the recording's settings cannot be used: {error}") from None
+        self.settings = replace(recorded, **self.overrides)
+        self.engine, refusal = start_engine(self.settings, start.state, smooth=self.smooth)
+        return [refusal] if refusal else []

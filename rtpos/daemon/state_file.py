@@ -1,0 +1,46 @@
+"""The engine's warm state on disk."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from rtpos.gnss.errors import UsageError
+
+MAX_STATE_BYTES = 32 << 20  # far above any real state: a larger file fails as damaged
+
+
+class StateFile:
+    """Every method may wait for the disk."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise UsageError(f"cannot keep state in {path}: {path.parent} is not a writable folder")
+        if path.exists() and not path.is_file():
+            raise UsageError(f"cannot keep state in {path}: it is not a file")
+        self._path = path
+
+    def load(self) -> bytes | None:
+        """None if there is no file. One that cannot be read is as good as damaged."""
+        try:
+            with self._path.open("rb") as file:
+                return file.read(MAX_STATE_BYTES)
+        except FileNotFoundError:
+            return None
+        except OSError:
+            return b""
+
+    def set_aside(self) -> None:
+        with suppress(OSError):
+            self._path.replace(f"{self._path}.damaged")
+
+    def save(self, state: bytes) -> None:
+        """After a power cut at any moment, the file holds either the old state or the new."""
+        draft = Path(f"{self._path}.new")
+        try:
+            with draft.open("wb") as file:
+                file.write(state)
+                file.flush()
+                os.fsync(file)
+            draft.replace(self._path)
+        finally:
+            draft.unlink(missing_ok=True)
