@@ -25,6 +25,7 @@ _SYSTEM_OF_LETTER[list(SYSTEM_LETTERS.encode())] = range(len(SYSTEM_LETTERS))
 _SYSTEM_OF_LETTER[_SPACE] = 0  # RINEX 2 and SP3-a leave out the G
 _DIGIT = np.full(256, -1000)
 _DIGIT[list(b" 0123456789")] = 0, *range(10)
+_POWERS_OF_TEN = 10.0 ** np.arange(100)
 _LAST_YEAR = 2200  # nanoseconds since 1980 fit 64 bits until 2272
 
 _TIME_SCALES: dict[str, TimeScale] = {
@@ -36,10 +37,9 @@ _TIME_SCALES: dict[str, TimeScale] = {
 
 
 def characters(lines: Sequence[bytes], width: int) -> Characters:
-    """A row for each line, cut or padded with spaces."""
+    """A row for each line, cut or padded. Padding and control characters become spaces."""
     table = np.array(lines, dtype=f"S{width}").view(np.uint8).reshape(len(lines), width)
-    table |= (table == 0) * np.uint8(_SPACE)
-    return table
+    return np.maximum(table, np.full(width, _SPACE, np.uint8), out=table)
 
 
 def strings(fields: Characters) -> NDArray[np.bytes_]:
@@ -85,6 +85,20 @@ def reals(fields: Characters) -> Floats:
     except ValueError:
         values = np.array([_real_or_nan(text) for text in texts.flat]).reshape(texts.shape)
     values[(fields[..., -1] == _SPACE) | np.isinf(values)] = np.nan
+    return values
+
+
+def exponential(fields: Characters, decimals: int) -> Floats:
+    """The same as `reals` to the last bit or so, but quicker where the fields are in E format."""
+    columns = np.ascontiguousarray(fields.T)
+    mantissa, malformed = fixed_point(columns[:-4], decimals)
+    letter, sign, tens, units = columns[-4:]
+    exponent = 10 * _DIGIT[tens] + _DIGIT[units]
+    regular = ~malformed & (letter == ord("E")) & ((sign == _MINUS) | (sign == _PLUS))
+    regular &= (exponent >= 0) & (units != _SPACE) & (columns[-5] != _SPACE)
+    power = _POWERS_OF_TEN[exponent * regular]
+    values: Floats = np.where(sign == _MINUS, mantissa / power, mantissa * power)
+    values[~regular] = reals(fields[~regular])
     return values
 
 

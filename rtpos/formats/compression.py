@@ -50,6 +50,10 @@ class _ChunkReader(io.RawIOBase):
         return count
 
 
+def as_file(chunks: Iterator[bytes]) -> BinaryIO:
+    return io.BufferedReader(_ChunkReader(chunks), CHUNK_BYTES)
+
+
 class UnpackedFile(io.BufferedReader):
     """A file's unpacked content. It ends early where the packing is damaged, and says so."""
 
@@ -75,12 +79,12 @@ class UnpackedFile(io.BufferedReader):
             if stream is packed:
                 packed.seek(0)
             else:
-                stream = io.BufferedReader(_ChunkReader(_rejoined(head, stream)), CHUNK_BYTES)
+                stream = as_file(_rejoined(head, stream))
             layer = _layer_for(head)
             if layer is None:
                 return _read(stream)
             chunks = self._cleanup.enter_context(closing(self._guarded(layer(stream))))
-            stream = io.BufferedReader(_ChunkReader(chunks), CHUNK_BYTES)
+            stream = as_file(chunks)
         raise InputError(f"{self._path}: packed more than {MAX_LAYERS} times over")
 
     def _guarded(self, chunks: Chunks) -> Chunks:

@@ -39,13 +39,15 @@ def compact(rinex: IO[bytes]) -> Generator[bytes, None, None]:
 
 def _filter(command: list[str], source: IO[bytes]) -> Generator[bytes, None, None]:
     """A program's output for an input; ValueError at the end if the program complained."""
-    failures: list[InputError] = []
+    failures: list[Exception] = []
 
     def feed(pipe: IO[bytes]) -> None:
         with suppress(BrokenPipeError), pipe:
             try:
                 shutil.copyfileobj(source, pipe, PIPE_BYTES)
-            except InputError as error:
+            except BrokenPipeError:
+                pass  # the program has stopped, and its status says why
+            except Exception as error:  # raised again in the caller's thread
                 failures.append(error)
 
     with tempfile.TemporaryFile() as complaints:

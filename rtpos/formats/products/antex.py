@@ -118,7 +118,7 @@ def _angles(line: bytes) -> Floats:
     first, last, step = _numbers(line, 3)
     if not (step > 0 and 0 < (last - first) / step < MAX_ANGLES):
         raise ValueError(f"{columns.quoted(line)} is no range of angles")
-    return first + step * np.arange(round((last - first) / step) + 1, dtype=np.float64)
+    return np.linspace(first, last, round((last - first) / step) + 1, dtype=np.float64)
 
 
 def _pattern(lines: list[bytes], angle_count: int) -> Patterns:

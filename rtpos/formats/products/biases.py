@@ -110,16 +110,23 @@ def _satellite(name: bytes) -> int:
 
 
 def _read_dcb(text: TextFile, lines: Lines) -> Iterator[_Bias | Notice]:
-    """These tables state no period of validity. Receivers' rows have no satellite number."""
+    """Only daily tables state a period of validity. Receivers' rows have no satellite number."""
     pair: tuple[bytes, ...] = ()
     for number, line in lines:
         if title := re.search(DCB_TITLE, line):
             pair = title.groups()
         elif pair and re.match(rb"[GR]\d\d {17}", line):
             try:
-                sat = _satellite(line[:3])
-                first, second = (parse_signal(_DCB_SIGNALS[chr(line[0])][code]) for code in pair)
-                bias_m = columns.real(line[20:36]) * METRES_PER_NS
-                yield _Bias(sat, first, second, False, ALWAYS, FOR_EVER, bias_m)
+                yield _dcb_bias(line, pair)
             except ValueError as error:
                 yield text.damaged(number, f"bias skipped: {error}")
+
+
+def _dcb_bias(line: bytes, pair: tuple[bytes, ...]) -> _Bias:
+    name, value, _sigma, *period = line.split()
+    first, second = (parse_signal(_DCB_SIGNALS[chr(line[0])][code]) for code in pair)
+    start, end = ALWAYS, FOR_EVER
+    if period:
+        start, end = (columns.calendar(b" ".join(words)) for words in (period[:6], period[6:]))
+    bias_m = columns.real(value) * METRES_PER_NS
+    return _Bias(_satellite(name), first, second, False, start, end, bias_m)

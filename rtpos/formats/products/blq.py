@@ -32,7 +32,8 @@ def read(text: TextFile) -> Iterator[Message]:
 
 def _sites(text: TextFile) -> Iterator[tuple[int, list[bytes]]]:
     """Each name with its rows and the comment that gives its place."""
-    start, lines = 0, []
+    start = 0
+    lines: list[bytes] = []
     for number, line in text.lines():
         line = line.replace(b"\xc2\xa0", b" ").replace(b"\xa0", b" ").strip()  # pasted from mail
         if not line or (line.startswith(b"$$") and not _PLACE.search(line)):
@@ -47,8 +48,12 @@ def _sites(text: TextFile) -> Iterator[tuple[int, list[bytes]]]:
         yield start, lines
 
 
+def _words(line: bytes) -> list[bytes]:
+    return line.partition(b"$$")[0].replace(b"-", b" -").split()
+
+
 def _site(lines: list[bytes]) -> OceanLoading:
-    rows = [line.replace(b"-", b" -").split() for line in lines[1:] if not line.startswith(b"$$")]
+    rows = [words for line in lines[1:] if (words := _words(line))]
     if [len(row) for row in rows] != [TIDES] * ROWS or b"." not in rows[-1][-1]:
         raise ValueError(f"it does not have {ROWS} rows of {TIDES} numbers")
     table = np.array([[real(word) for word in row] for row in rows])

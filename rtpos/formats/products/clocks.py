@@ -40,15 +40,16 @@ def _add_block(table: SatelliteTable, chars: Characters, to_gps_time: TimeScale)
     """Returns the places of the damaged lines."""
     record = columns.strings(chars[:, :2])
     is_clock = record == b"AS"
-    continues = np.isin(chars[:, 0], list(b" -"))
-    damaged = ~(is_clock | continues | np.isin(record, _OTHER_RECORDS))
+    continues = (chars[:, 0] == ord(" ")) | (chars[:, 0] == ord("-"))
+    damaged = ~(is_clock | continues)
+    damaged[damaged] = ~np.isin(record[damaged], _OTHER_RECORDS)
     chars = chars[is_clock]
     if len(chars):
         # Version 3.04 widened the name from 4 columns to 9, but not every writer followed.
         start = 13 if np.mean(chars[:, 8] == ord(" ")) > 0.5 else 8
         time = _times(chars[:, start : start + _TIME_WIDTH], to_gps_time)
         start += _TIME_WIDTH + _COUNT_WIDTH
-        clock_s = columns.reals(chars[:, start : start + _VALUE_WIDTH])
+        clock_s = columns.exponential(chars[:, start : start + _VALUE_WIDTH], decimals=12)
         sat = columns.satellites(chars[:, 3:6])
         good = (time != _NO_TIME) & (sat != columns.NO_SATELLITE) & (np.abs(clock_s) < MAX_CLOCK_S)
         damaged[is_clock] = ~good
@@ -65,4 +66,4 @@ def _times(fields: Characters, to_gps_time: TimeScale) -> Ints:
     for index, field in enumerate(texts[opens_run].tolist()):
         with suppress(ValueError):
             times[index] = to_gps_time(columns.calendar(field))
-    return times[opens_run.cumsum() - 1]
+    return np.take(times, opens_run.cumsum() - 1)

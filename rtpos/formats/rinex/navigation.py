@@ -1,5 +1,6 @@
 """Read navigation files (RINEX 2.11 tables A3, A4, A10 and A11; RINEX 3.05; RINEX 4.0x)."""
 
+import struct
 from collections.abc import Iterator
 
 from rtpos.formats.columns import calendar, fixed_reals, integer, quoted, real
@@ -88,7 +89,7 @@ def _record_4(lines: list[bytes]) -> Message | None:
     if words[1] != b"ION":
         return None
     if letter == "E":
-        ai = _fields(lines[1:], needed=3, count=3)
+        ai = _fields(lines[1:], needed=3, count=4)
         return NeQuick((ai[0], ai[1], ai[2]))
     return _klobuchar(System(SYSTEM_LETTERS.index(letter)), _fields(lines[1:], needed=8, count=8))
 
@@ -116,8 +117,8 @@ def _fields(lines: list[bytes], needed: int, count: int) -> list[float]:
     most_lines = count // 4 + 1
     if not needed * FIELD_WIDTH <= len(joined) <= most_lines * 76:
         raise ValueError(f"it has {len(lines)} lines")
-    joined = joined.ljust(count * FIELD_WIDTH)
-    fields = [joined[at : at + FIELD_WIDTH] for at in range(0, count * FIELD_WIDTH, FIELD_WIDTH)]
-    if any(field[-1:] == b" " and field != _BLANK for field in fields):
+    fields = struct.unpack_from(f"{FIELD_WIDTH}s" * count, joined.ljust(count * FIELD_WIDTH))
+    last_characters = joined[FIELD_WIDTH - 1 : count * FIELD_WIDTH : FIELD_WIDTH]
+    if last_characters.ljust(count).count(b" ") != fields.count(_BLANK):
         raise ValueError("a number is cut short or out of its columns")
     return [0.0 if field == _BLANK else real(field) for field in fields]

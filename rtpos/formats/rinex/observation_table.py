@@ -7,7 +7,7 @@ import numpy as np
 
 from rtpos.formats.columns import NO_SATELLITE, Characters, characters, fixed_point, satellites
 from rtpos.formats.rinex.observation_header import ObservationHeader
-from rtpos.formats.rinex.observation_types import KINDS, Layout
+from rtpos.formats.rinex.observation_types import CODE, KINDS, PHASE, Layout
 from rtpos.formats.text import TextFile
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.messages import Notice
@@ -20,7 +20,6 @@ NAME_WIDTH = 3
 FIELD_WIDTH = 16  # F14.3, the loss-of-lock digit and the strength digit
 VALUE_WIDTH = 14
 LOST_LOCK, HALF_CYCLE = 1, 2  # bits of the loss-of-lock digit
-CODE, PHASE = KINDS.index("C"), KINDS.index("L")
 
 
 class EpochText(NamedTuple):
@@ -72,7 +71,8 @@ def _parse_system(table: Characters, chosen: Ints, layout: Layout) -> tuple[_Row
     fields = table[chosen, NAME_WIDTH : NAME_WIDTH + FIELD_WIDTH * count]
     columns = np.ascontiguousarray(fields.reshape(-1, FIELD_WIDTH).T)
     numbers, malformed = fixed_point(columns[:VALUE_WIDTH], decimals=3)
-    damaged = malformed.reshape(-1, count).any(axis=1)
+    damaged = np.zeros(len(chosen), dtype=bool)
+    damaged[np.flatnonzero(malformed) // count] = True
 
     # One field more, always empty, is where ABSENT points.
     by_field = np.zeros((len(chosen), count + 1))

@@ -9,6 +9,7 @@ from rtpos.gnss.satellites import System
 from rtpos.gnss.signals import CENTRE_HZ, PER_BAND, parse_signal
 
 KINDS = "CLDS"  # code, phase, Doppler, strength
+CODE, PHASE = 0, 1
 ABSENT = -1
 
 # RINEX 2 names no tracking mode. These are the usual ones for its C and P codes, by band, and for
@@ -54,8 +55,8 @@ def layout(system: System, types: list[str], version: float, factors: dict[str, 
         (first, second)
         for first, a in enumerate(signals)
         for second, b in enumerate(signals)
-        if version < 3 and a // PER_BAND == b // PER_BAND and (1, a) in places
-        if (1, b) not in places
+        if version < 3 and a // PER_BAND == b // PER_BAND and (PHASE, a) in places
+        if (PHASE, b) not in places
     ]
     return Layout(
         np.array(signals, dtype=np.int64),

@@ -1,0 +1,1 @@
+"""Any input into RINEX observation and navigation files."""
