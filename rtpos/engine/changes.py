@@ -1,0 +1,28 @@
+"""The event that marks a change of fix, frame or source of corrections."""
+
+import numpy as np
+
+from rtpos.gnss.coordinates import enu_axes
+from rtpos.gnss.solution import Detail, Event, Fix, Solution
+from rtpos.gnss.time import SECOND
+
+
+def mode_change(last: Solution | None, last_placed: Solution | None, now: Solution) -> list[Event]:
+    """`last_placed` is the last solution that had a position."""
+    before, source = (last.fix, last.correction_source) if last else (Fix.NONE, None)
+    details: dict[str, Detail] = {"from": str(before), "to": str(now.fix)}
+    sentences = []
+    if now.fix is not before:
+        sentences.append(f"The fix changed from {before} to {now.fix}.")
+    if now.position is not None and now.correction_source not in (source, None):
+        sentences.append(f"Corrections now come from {now.correction_source}.")
+        details["correction_source"] = now.correction_source
+    old, new = last_placed and last_placed.position, now.position
+    if last_placed and old and new and old.frame != new.frame:
+        travel_enu = (old.vel_enu + new.vel_enu) / 2 * ((now.time - last_placed.time) / SECOND)
+        jump_m = float(np.linalg.norm(enu_axes(new.geodetic) @ (new.ecef - old.ecef) - travel_enu))
+        sentences.append(
+            f"The frame changed from {old.frame} to {new.frame}, with a step of {jump_m:.2f} m."
+        )
+        details |= {"from_frame": old.frame, "to_frame": new.frame, "jump": round(jump_m, 3)}
+    return [Event("mode_change", now.time, " ".join(sentences), details)] if sentences else []

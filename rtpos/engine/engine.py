@@ -1,0 +1,172 @@
+"""Messages in, solutions and events out."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtpos.engine.base import Base
+from rtpos.engine.changes import mode_change
+from rtpos.engine.positioner import Positioner, Solved
+from rtpos.engine.receiver import Receiver
+from rtpos.engine.settings import Settings
+from rtpos.engine.smoothing import Smoothing
+from rtpos.estimation.range_model import Models
+from rtpos.gnss.corrections import VtecHarmonics
+from rtpos.gnss.messages import ROVER, Message, Notice, Role, Source
+from rtpos.gnss.navigation import Klobuchar, NeQuick, UtcParameters
+from rtpos.gnss.observations import Epoch, GlonassBiases, StationInfo, Weather
+from rtpos.gnss.products import AntennaCalibration, EarthOrientation, IonosphereMaps, OceanLoading
+from rtpos.gnss.solution import Event, Fix, Solution
+from rtpos.gnss.time import HOUR, MINUTE, GpsTime, LeapSeconds
+from rtpos.orbits.catalog import Orbits
+from rtpos.screening.quality import RollingQuality
+
+QUALITY_WINDOW_S = 3600.0
+_NOTICES_PER_MINUTE = 10  # of one kind; the rest are only counted
+_WEATHER_LASTS = 3 * HOUR
+
+
+class Engine:
+    """The whole solver. It does no I/O and reads no clock: the same messages give the same answers.
+
+    With `smooth`, solutions wait in a temporary file until `finish`.
+    """
+
+    def __init__(self, settings: Settings | None = None, *, smooth: bool = False) -> None:
+        self._settings = settings = settings or Settings()
+        self._orbits, self._models, self._leap_seconds = Orbits(), Models(), LeapSeconds()
+        self._rover = Receiver(settings, self._models)
+        self._rover.site.antenna_enu = np.array([0.0, 0.0, settings.antenna_height or 0.0])
+        self._bases: dict[str, Base] = {}
+        self._base: Base | None = None
+        self._positioner = Positioner(
+            settings, self._rover, self._orbits, self._leap_seconds.utc_text, smooth
+        )
+        self._smoothing = Smoothing() if smooth else None
+        self._quality = RollingQuality(QUALITY_WINDOW_S)
+        self._weather: Weather | None = None
+        self._last: Solution | None = None
+        self._last_placed: Solution | None = None
+        self._counts: Counter[str] = Counter()
+        self._notices: Counter[str] = Counter()  # in this minute
+
+    def process(self, message: Message, source: Source = ROVER) -> list[Solution | Event]:
+        """Take in one message. Each rover epoch gives its events, then exactly one solution."""
+        if isinstance(message, Epoch) and source.role is Role.ROVER:
+            solution, result, events = self._solve(message)
+            self._counts.update(event.type for event in events)
+            if self._smoothing is None:
+                return [*events, solution]
+            self._smoothing.hold(solution, result)
+        else:
+            events = self._learn(message, source)
+            self._counts.update(event.type for event in events)
+        return [*events]
+
+    def finish(self) -> Iterator[Solution]:
+        """The solutions that smoothing held back, in order."""
+        return iter(()) if self._smoothing is None else self._smoothing.finish()
+
+    def status(self) -> dict[str, object]:
+        """The present state, ready for JSON."""
+        last = self._last
+        return {
+            "mode": self._settings.mode,
+            "motion": self._settings.motion,
+            "time": last and last.utc,
+            "fix": str(last.fix if last else Fix.NONE),
+            "why": last.why if last else "no epoch has come from the receiver",
+            "correction_source": last and last.correction_source,
+            "correction_age": last and last.correction_age_s,
+            "base_id": last and last.base_id,
+            "baseline": last and last.baseline_m,
+            "events": dict(self._counts),
+            "quality": self._quality.figures(),
+        }
+
+    @property
+    def _now(self) -> GpsTime | None:
+        return None if self._last is None else self._last.time
+
+    def _learn(self, message: Message, source: Source) -> list[Event]:
+        match message:
+            case Epoch() | StationInfo() | GlonassBiases() if source.role is not Role.ROVER:
+                return self._learn_of_base(message, source.name)
+            case StationInfo():
+                self._describe_rover(message)
+            case GlonassBiases():
+                self._rover.glonass_biases = message
+            case Notice(kind, text):
+                self._notices[kind] += 1
+                if self._notices[kind] <= _NOTICES_PER_MINUTE:
+                    return [Event(kind, self._now, text, {"input": source.name})]
+                self._counts[kind] += 1
+            case Weather():
+                self._weather = message
+            case UtcParameters(next_leap_seconds=int(count), next_leap_time=int(start)):
+                self._leap_seconds.announce(count, start)
+            case _:
+                self._learn_of_sky(message, source)
+        return []
+
+    def _learn_of_sky(self, message: Message, source: Source) -> None:
+        match message:
+            case Klobuchar() | NeQuick() | IonosphereMaps() | VtecHarmonics():
+                self._models.ionosphere.add(message)
+            case OceanLoading() | EarthOrientation():
+                self._models.site_motion.add(message)
+            case AntennaCalibration():
+                self._models.antennas.add(message)
+            case _:
+                self._orbits.add(message, source)
+
+    def _describe_rover(self, info: StationInfo) -> None:
+        self._rover.describe(info)
+        in_header = info.antenna_enu is not None and info.reference_point_ecef is None
+        if in_header and self._settings.antenna_height is None:
+            self._rover.site.antenna_enu = np.array(info.antenna_enu)
+
+    def _learn_of_base(
+        self, message: Epoch | StationInfo | GlonassBiases, name: str
+    ) -> list[Event]:
+        if name not in self._bases:
+            self._bases[name] = Base(name, self._settings, self._models)
+        base = self._bases[name]
+        if isinstance(message, Epoch):
+            return base.observe(message, self._orbits.glonass_channels)
+        if isinstance(message, StationInfo):
+            return base.describe(message, self._now)
+        base.receiver.glonass_biases = message
+        return []
+
+    def _choose_base(self, time: GpsTime) -> list[Event]:
+        """Stay with one base for as long as it serves."""
+        before = self._base
+        if before is None or not before.serves(time):
+            heard = [base for base in self._bases.values() if base.epochs]
+            self._base = max(heard, key=lambda b: (b.serves(time), b is before), default=before)
+        if before is None or self._base is None or self._base is before:
+            return []
+        text = f"The base changed from {before.name} to {self._base.name}."
+        return [Event("base_change", time, text, {"base_id": self._base.receiver.info.station_id})]
+
+    def _solve(self, epoch: Epoch) -> Solved:
+        rover, time, weather = self._rover, epoch.time, self._weather
+        if self._now is None or time // MINUTE != self._now // MINUTE:
+            self._notices.clear()
+        fresh = weather is not None and abs(time - weather.time) < _WEATHER_LASTS
+        rover.site.pressure_hpa = weather.pressure_hpa if weather and fresh else None
+        events = rover.mount(self._settings.antenna or rover.info.antenna, time)
+        window = rover.window
+        observed = rover.observe(epoch, self._orbits.glonass_channels)
+        if rover.window != window:
+            self._positioner.restart()
+        events += observed.screened.events + self._choose_base(time)
+        solution, result, found = self._positioner.solve(observed, self._base)
+        self._quality.add(observed.screened, solution.sky)
+        events += found + mode_change(self._last, self._last_placed, solution)
+        self._last = solution
+        if solution.position is not None:
+            self._last_placed = solution
+        return Solved(solution, result, events)

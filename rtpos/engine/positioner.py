@@ -1,0 +1,152 @@
+"""Solves each rover epoch in the best mode that the inputs allow."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rtpos.engine import report, why
+from rtpos.engine.base import Base
+from rtpos.engine.receiver import TAG_TOLERANCE, Observed, Receiver, View
+from rtpos.engine.settings import Settings
+from rtpos.engine.track import Result, Track
+from rtpos.estimation.estimate import NoSolutionError
+from rtpos.estimation.prefit import between_receivers
+from rtpos.gnss.solution import Event, Fix, Solution
+from rtpos.gnss.time import SECOND, GpsTime
+from rtpos.orbits.catalog import Orbits
+from rtpos.orbits.selection import Selection
+from rtpos.orbits.states import Grade
+
+BASE_FRAME = "base"
+_STANDBY_EVERY = SECOND - TAG_TOLERANCE
+
+
+class Solved(NamedTuple):
+    solution: Solution
+    result: Result | None
+    events: list[Event]
+
+
+class Positioner:
+    def __init__(
+        self,
+        settings: Settings,
+        rover: Receiver,
+        orbits: Orbits,
+        utc_text: Callable[[GpsTime], str],
+        linked: bool,
+    ) -> None:
+        self._settings, self._rover, self._orbits = settings, rover, orbits
+        self._utc_text, self._linked = utc_text, linked
+        self.bound: tuple[Base, int] | None = None  # whose ambiguities `relative` holds
+        self.restart()
+
+    def restart(self) -> None:
+        self.alone, self.relative = self._track(absolute=True), self._track(absolute=False)
+
+    def _track(self, absolute: bool) -> Track:
+        model = self._rover.absolute if absolute else self._rover.relative
+        return Track(model, self._settings.motion == "kinematic", self._linked)
+
+    def solve(self, observed: Observed, base: Base | None) -> Solved:
+        time, mode, rover = observed.time, self._settings.mode, self._rover
+        sat, _ = observed.satellites()
+        best = Grade.BROADCAST if mode == "broadcast" else Grade.PRECISE
+        selection = self._orbits.select(time, sat[rover.uses(sat)], best)
+        view = rover.view(observed, selection)
+        self.alone.jump_s += observed.screened.clock_jump_s
+        self.relative.jump_s += observed.screened.clock_jump_s
+        events: list[Event] = []
+        wanted = mode in ("auto", "rtk", "dgnss")
+        no_base = None
+        if wanted and base is not None and base.serves(time):
+            events += base.check_position(view)
+            try:
+                return self._solved(observed, view, self._against(base, view), base, None, events)
+            except NoSolutionError as failure:
+                no_base = f"against the base, {failure}"
+        elif wanted:
+            no_base = why.base_unused(base, mode, time)
+        try:
+            return self._solved(observed, view, self._alone(view), None, no_base, events)
+        except NoSolutionError as failure:
+            reason = why.no_position(selection, str(failure))
+            return Solved(self.no_solution(observed, reason, selection), None, events)
+
+    def no_solution(self, observed: Observed, reason: str, selection: Selection) -> Solution:
+        time = observed.time
+        sky = report.sky_of(observed, self._rover, selection, None)
+        return Solution(time=time, utc=self._utc_text(time), fix=Fix.NONE, why=reason, sky=sky)
+
+    def _alone(self, view: View) -> Result:
+        code_only = self._settings.mode in ("spp", "dgnss")
+        solve = self.alone.solve_code if code_only else self.alone.solve
+        return solve(view, lambda marker: view.prefit(self._rover.absolute, marker))
+
+    def _against(self, base: Base, view: View) -> Result:
+        time, rover = view.signals.time, self._rover
+        if self.bound != (base, base.generation):
+            self.bound, self.relative = (base, base.generation), self._track(absolute=False)
+        self.relative.jump_s += base.jump_until(time)
+        there, glonass = base.prefit(view), rover.shares_glonass_biases(base.receiver)
+        solve = self.relative.solve_code if self._settings.mode == "dgnss" else self.relative.solve
+        result = solve(
+            view, lambda at: between_receivers(view.prefit(rover.relative, at), there, glonass)
+        )
+        # Keep the lone filter converged, ready for the moment when the base stops.
+        last = self.alone.time
+        if self._settings.mode == "auto" and (last is None or abs(time - last) >= _STANDBY_EVERY):
+            with contextlib.suppress(NoSolutionError):
+                self._alone(view)
+        return result
+
+    def _solved(
+        self,
+        observed: Observed,
+        view: View,
+        result: Result,
+        base: Base | None,
+        no_base: str | None,
+        events: list[Event],
+    ) -> Solved:
+        time, mode, selection = observed.time, self._settings.mode, view.selection
+        prefit, resolution, fix = result.estimate.prefit, result.resolution, report.fix_of(result)
+        events += self._feed_back(result)
+        zenith_delay = None
+        age_s: float | None
+        if base is not None and prefit.baseline is not None:
+            reason, frame = why.against_base(fix, result, base, mode), BASE_FRAME
+            age_s, source = prefit.baseline.age_s, base.name
+        else:
+            reason, frame = no_base or why.alone(fix, result, selection, mode), selection.frame
+            age_s, source = selection.correction_age_s(time), selection.provider
+            if resolution is not None:
+                zenith_delay = report.zenith_delay_of(resolution, prefit.geometry.zenith_delay_m)
+        solution = Solution(
+            time=time,
+            utc=self._utc_text(time),
+            fix=fix,
+            why=reason,
+            position=report.position_of(result, fix, frame),
+            sky=report.sky_of(observed, self._rover, selection, result.estimate),
+            correction_age_s=age_s,
+            correction_source=source,
+            base_id=base.receiver.info.station_id if base else None,
+            baseline_m=prefit.baseline.length_m if prefit.baseline else None,
+            ratio=resolution.ratio if resolution else None,
+            zenith_delay=zenith_delay,
+        )
+        return Solved(solution, result, events)
+
+    def _feed_back(self, result: Result) -> list[Event]:
+        """Tell the screen what the filter has learnt."""
+        prefit, screen = result.estimate.prefit, self._rover.screen
+        layout, events = prefit.layout, []
+        screen.set_elevations(layout.sat, prefit.geometry.elevation_rad)
+        if result.restarted:
+            text = "Most measurements contradicted the filter, so it started again."
+            events.append(Event("filter_restart", prefit.time, text))
+        if result.navigator is not None and len(rows := result.navigator.slips):
+            sat, signal = layout.row_sat[rows], layout.signal[rows]
+            events += screen.break_arcs(sat, signal, prefit.time, "phase_residual")[1]
+        return events

@@ -1,0 +1,148 @@
+"""One receiver, rover or base: what it has said about itself, and its screened epochs."""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.engine.settings import Settings
+from rtpos.estimation.prefit import Prefit
+from rtpos.estimation.range_model import Models, RangeModel, Site
+from rtpos.estimation.signals import Layout, SignalChooser, Signals, run_starts
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.constants import SPEED_OF_LIGHT
+from rtpos.gnss.observations import Epoch, GlonassBiases, StationInfo
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, UNKNOWN_CHANNEL, System
+from rtpos.gnss.signals import SIGNAL_COUNT
+from rtpos.gnss.solution import Event
+from rtpos.gnss.time import MILLISECOND, GpsTime, from_seconds
+from rtpos.orbits.selection import Selection
+from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
+from rtpos.screening.hatch import Hatch
+from rtpos.screening.screen import Screen
+from rtpos.screening.screened import Screened
+
+TAG_TOLERANCE = 20 * MILLISECOND  # how far a receiver's tags may stray from the round time
+DGNSS_SMOOTHING_S = 200.0  # long, as the ionosphere's pull on the smoothing cancels at the base
+_TYPICAL_TRAVEL_S = 0.075
+
+
+class Observed(NamedTuple):
+    screened: Screened
+    code_m: Floats  # smoothed, where the mode asks for that
+
+    @property
+    def time(self) -> GpsTime:
+        return self.screened.epoch.time
+
+    def satellites(self) -> tuple[Ints, Ints]:
+        """The tracked satellites, and the first row of each."""
+        sat = self.screened.epoch.sat
+        first = run_starts(sat).nonzero()[0]
+        return sat[first], first
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class View:
+    """An epoch's chosen signals beside the satellites that sent them."""
+
+    signals: Signals
+    selection: Selection
+    orbits: SatelliteStates
+    biases: SignalCorrections
+
+    @classmethod
+    def of(cls, signals: Signals, selection: Selection) -> "View":
+        """Every satellite of `signals` must be one of the selection's."""
+        layout = signals.layout
+        at = selection.sat.searchsorted(layout.sat)
+        travel_s = np.full(len(selection.sat), _TYPICAL_TRAVEL_S)
+        travel_s[at] = signals.code_m[layout.first] / SPEED_OF_LIGHT
+        orbits = selection.states(signals.time, travel_s)
+        if len(at) < len(travel_s):
+            orbits = SatelliteStates(*(getattr(orbits, name)[at] for name in orbits.__slots__))
+        biases = selection.signal_corrections(
+            signals.time, layout.row_sat, layout.signal, layout.frequency_hz
+        )
+        return cls(signals, selection, orbits, biases)
+
+    def prefit(self, model: RangeModel, marker_ecef: Floats) -> Prefit:
+        return model.prefit(self.signals, self.orbits, self.biases, marker_ecef)
+
+
+class Receiver:
+    def __init__(self, settings: Settings, models: Models) -> None:
+        self._settings, self._models = settings, models
+        self.info = StationInfo()
+        self.glonass_biases: GlonassBiases | None = None
+        self.site = Site()
+        self.mask_rad = mask_rad = float(np.radians(settings.elevation_mask))
+        self.absolute = RangeModel(models, self.site, mask_rad, absolute=True)
+        self.relative = RangeModel(models, self.site, mask_rad, absolute=False)
+        self.window: int | None = None  # of `restart_every`
+        self._systems: Mask = np.array([s.letter in settings.systems for s in System])[SYSTEM_OF]
+        self._chooser = SignalChooser()
+        self._antenna: str | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        settings = self._settings
+        self.screen = Screen()
+        window_s = {"dgnss": DGNSS_SMOOTHING_S, "spp": settings.hatch}.get(settings.mode)
+        self._hatch = Hatch(window_s) if window_s else None
+
+    def describe(self, news: StationInfo) -> None:
+        stated = {field.name: getattr(news, field.name) for field in fields(news)}
+        self.info = replace(self.info, **{k: v for k, v in stated.items() if v is not None})
+        self.site.name = self.info.name
+
+    def mount(self, antenna: str | None, time: GpsTime) -> list[Event]:
+        """Look this antenna up, unless that has been done, and say what had to be assumed."""
+        if antenna == self._antenna:
+            return []
+        self._antenna = antenna
+        self.site.antenna = self._models.antennas.receiver(antenna) if antenna else None
+        if antenna is None:
+            return []
+        notes = [f"No ANTEX file calibrates the antenna {antenna}."]
+        if self.site.antenna is not None:
+            notes = self.site.antenna.notes
+        return [Event("antenna", time, note, {"antenna": antenna}) for note in notes]
+
+    def observe(self, epoch: Epoch, glonass_channels: Ints) -> Observed:
+        if self._settings.restart_every:
+            window = (epoch.time + TAG_TOLERANCE) // from_seconds(self._settings.restart_every)
+            if window != self.window:
+                self.window = window
+                self._forget()
+        unknown = epoch.channel == UNKNOWN_CHANNEL
+        if unknown.any():
+            channel = np.where(unknown, glonass_channels[epoch.sat], epoch.channel)
+            epoch = replace(epoch, channel=channel)
+        screened = self.screen.process(epoch)
+        return Observed(screened, self._hatch.smooth(screened)[0] if self._hatch else epoch.code_m)
+
+    def uses(self, sat: Ints) -> Mask:
+        return self._systems[sat]
+
+    def view(self, observed: Observed, selection: Selection, like: Layout | None = None) -> View:
+        wanted = np.zeros(SATELLITE_COUNT, bool)
+        wanted[selection.sat] = selection.grade != Grade.NONE
+        signals = self._chooser.choose(observed.screened, observed.code_m, wanted, like)
+        return View.of(self._align_glonass(signals), selection)
+
+    def _align_glonass(self, signals: Signals) -> Signals:
+        """Apply the code-phase biases that the receiver states but has left in its phases."""
+        if self.glonass_biases is None or self.glonass_biases.aligned:
+            return signals
+        bias_m = np.zeros((len(System), SIGNAL_COUNT))
+        for signal, value in self.glonass_biases.bias_m.items():
+            bias_m[System.GLONASS, signal] = value
+        return replace(signals, phase_m=signals.phase_m + bias_m.ravel()[signals.layout.kind])
+
+    def shares_glonass_biases(self, other: "Receiver") -> bool:
+        """Whether GLONASS double differences between the two are whole numbers of cycles."""
+        if self.glonass_biases is not None or other.glonass_biases is not None:
+            return self.glonass_biases is not None and other.glonass_biases is not None
+        mine, theirs = ((each.info.receiver or "").upper().split()[:1] for each in (self, other))
+        return bool(mine) and mine == theirs

@@ -1,0 +1,106 @@
+"""One line of solutions through time: a code solution that starts a filter, and its fixes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.engine.receiver import View
+from rtpos.engine.sources import SourceWatch
+from rtpos.estimation import tuning
+from rtpos.estimation.ambiguities import Resolution, Resolver
+from rtpos.estimation.code_solution import CodeSolver, rough_position
+from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionError
+from rtpos.estimation.handover import hand_over
+from rtpos.estimation.navigator import LostTrackError, Navigator
+from rtpos.estimation.noise import Noise
+from rtpos.estimation.prefit import Prefit
+from rtpos.estimation.range_model import RangeModel
+from rtpos.gnss.arrays import Floats
+from rtpos.gnss.time import SECOND, GpsTime
+
+Linearise = Callable[[Floats], Prefit]
+_LEAST_STEP_S = 1e-3
+
+
+class Result(NamedTuple):
+    estimate: Estimate
+    resolution: Resolution | None = None
+    navigator: Navigator | None = None  # None for a code solution
+    restarted: bool = False  # the filter had lost track
+
+
+class Track:
+    """The engine keeps one for the rover alone and one for the rover against a base."""
+
+    def __init__(self, model: RangeModel, moving: bool, linked: bool) -> None:
+        self._model, self._moving, self._linked = model, moving, linked
+        self.levels = Noise()
+        self.sources = SourceWatch()
+        self.navigator: Navigator | None = None
+        self.time: GpsTime | None = None
+        self.jump_s = 0.0  # code jumps since its last epoch
+        self._near_ecef: Floats | None = None
+        self._resolver = Resolver()
+
+    def solve_code(self, view: View, linearise: Linearise) -> Result:
+        return Result(self._code_solution(view, linearise, self._tick(view.signals.time)))
+
+    def solve(self, view: View, linearise: Linearise) -> Result:
+        elapsed_s = self._tick(view.signals.time)
+        if self.navigator is not None:
+            try:
+                self.navigator.process.advance(elapsed_s)
+                return self._update(self.navigator, view, linearise, elapsed_s)
+            except (LostTrackError, np.linalg.LinAlgError):
+                self.navigator = None
+                return self._start(view, linearise, elapsed_s)._replace(restarted=True)
+        return self._start(view, linearise, elapsed_s)
+
+    def new_navigator(self) -> Navigator:
+        return Navigator(self._model.models.ionosphere, self.levels, self._moving, self._linked)
+
+    def _tick(self, time: GpsTime) -> float:
+        elapsed_s = np.inf if self.time is None else (time - self.time) / SECOND
+        self.time = time
+        if not 0 <= elapsed_s <= tuning.LONGEST_GAP_S:
+            self.navigator = self._near_ecef = None
+            return tuning.LONGEST_GAP_S
+        return max(elapsed_s, _LEAST_STEP_S)
+
+    def _code_solution(self, view: View, linearise: Linearise, elapsed_s: float) -> Estimate:
+        near_ecef, self._near_ecef = self._near_ecef, None
+        if near_ecef is None or len(view.signals.layout.sat) < LEAST_SATELLITES:
+            near_ecef = rough_position(view.signals, view.orbits)
+        solver = CodeSolver(self._model.models.ionosphere, self.levels)
+        estimate = solver.solve(linearise, near_ecef, elapsed_s)
+        self._near_ecef = estimate.x[:3]
+        return estimate
+
+    def _start(self, view: View, linearise: Linearise, elapsed_s: float) -> Result:
+        self._near_ecef, self.sources, self.jump_s = None, SourceWatch(), 0.0
+        code = self._code_solution(view, linearise, elapsed_s)
+        navigator = self.new_navigator()
+        navigator.process.begin(code.prefit, code.x[:3], code.x[3:])
+        try:
+            result = self._update(navigator, view, linearise, _LEAST_STEP_S)
+        except LostTrackError:
+            return Result(code)
+        self.navigator = navigator
+        return result
+
+    def _update(
+        self, navigator: Navigator, view: View, linearise: Linearise, elapsed_s: float
+    ) -> Result:
+        if len(view.signals.layout.sat) < LEAST_SATELLITES:
+            raise NoSolutionError.too_few(len(view.signals.layout.sat))
+        prefit = linearise(navigator.position)
+        if prefit.baseline is None:
+            steps = self.sources.steps(view, prefit, self._model)
+            if steps is not None:
+                hand_over(navigator.kalman, prefit, steps)
+        estimate = navigator.update(prefit, linearise, elapsed_s, self.jump_s)
+        self.jump_s = 0.0
+        kalman, up = navigator.kalman, estimate.prefit.geometry.axes[2]
+        resolution = self._resolver.resolve(kalman.x, kalman.covariance, navigator.candidates, up)
+        return Result(estimate, resolution, navigator)

@@ -1,0 +1,83 @@
+"""The main thing that keeps a position from being better, in plain words."""
+
+import numpy as np
+
+from rtpos.engine.base import Base
+from rtpos.engine.settings import Mode
+from rtpos.engine.track import Result
+from rtpos.estimation.ambiguities import Outcome, Resolution
+from rtpos.gnss.solution import Fix
+from rtpos.gnss.time import SECOND, GpsTime
+from rtpos.orbits.selection import Selection
+from rtpos.orbits.states import Grade
+
+_OLD_BASE_S = 5.0
+_LONG_BASELINE_M = 30_000.0
+_FEW_SATELLITES = 7
+_MANY_NEW = 0.3  # of the ambiguities
+
+
+def no_position(selection: Selection, failure: str) -> str:
+    tracked, known = len(selection.sat), np.count_nonzero(selection.grade != Grade.NONE)
+    if tracked == 0:
+        return "no satellite of the chosen systems is tracked"
+    if known < min(tracked, 5):
+        cause = selection.why_not_better if known == 0 and selection.provider else None
+        return cause or f"waiting for ephemerides: {known} of {tracked} satellites have an orbit"
+    return failure
+
+
+def base_unused(base: Base | None, mode: Mode, time: GpsTime) -> str | None:
+    """Why a base that is wanted, or was there, does not serve."""
+    if base is None or not base.epochs:
+        return "no base station's measurements have arrived" if mode in ("rtk", "dgnss") else None
+    if base.marker_ecef is None:
+        return "the base has not stated its position: wait for RTCM 1005 or give --base-position"
+    latest = base.latest(time)
+    if latest is None:
+        return "the base's measurements are later than the rover's"
+    return f"the base's last epoch is {(time - latest.time) / SECOND:.0f} s old"
+
+
+def alone(fix: Fix, result: Result, selection: Selection, mode: Mode) -> str | None:
+    if fix is Fix.SPP:
+        asked = mode in ("spp", "dgnss")
+        return f"mode {mode} uses code only" if asked else "too few satellites have carrier phase"
+    if fix is Fix.BROADCAST:
+        if mode == "broadcast":
+            return "mode broadcast uses no corrections"
+        return selection.why_not_better or "no corrections: add an SSR stream or a base station"
+    if fix is Fix.PPP_FIXED or result.resolution is None:
+        return None
+    if not selection.has_phase_biases:
+        precise = selection.grade.max() == Grade.PRECISE
+        return f"the {'products have' if precise else 'SSR stream has'} no phase biases"
+    if result.resolution.outcome is Outcome.TOO_FEW:
+        return "too few satellites have phase biases that allow integers"
+    return _unfixed(result.resolution)
+
+
+def against_base(fix: Fix, result: Result, base: Base, mode: Mode) -> str | None:
+    estimate, baseline = result.estimate, result.estimate.prefit.baseline
+    if base.misplaced_m is not None:
+        return f"the base's stated position is {base.misplaced_m:.0f} m from its own code solution"
+    if fix is Fix.RTK_FIXED or baseline is None:
+        return None
+    if fix is Fix.DGNSS or result.resolution is None or result.navigator is None:
+        asked = mode == "dgnss"
+        return "mode dgnss uses code only" if asked else "too few satellites have carrier phase"
+    if baseline.age_s > _OLD_BASE_S:
+        return f"the base's last epoch is {baseline.age_s:.0f} s old"
+    if baseline.length_m > _LONG_BASELINE_M:
+        return f"the baseline is long: {baseline.length_m / 1000:.0f} km"
+    if estimate.phase_satellites < _FEW_SATELLITES or result.resolution.outcome is Outcome.TOO_FEW:
+        return f"only {estimate.phase_satellites} satellites are common to rover and base"
+    if result.navigator.arcs.slipped_share > _MANY_NEW:
+        return "cycle slips have restarted many ambiguities"
+    return _unfixed(result.resolution)
+
+
+def _unfixed(resolution: Resolution) -> str:
+    if resolution.outcome is Outcome.AMBIGUOUS:
+        return f"no set of integer ambiguities stands out (ratio {resolution.ratio or 1:.1f})"
+    return "the ambiguities are still converging"

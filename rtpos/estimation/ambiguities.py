@@ -1,0 +1,136 @@
+"""Integer ambiguity resolution for PPP and RTK alike.
+
+Differences between the satellites of one family cancel the receiver's phase bias; after single
+differencing, they are double differences. The fix never feeds back into the filter, so a wrong one
+cannot outlive the evidence against it.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.estimation import states, tuning
+from rtpos.estimation.decorrelation import decorrelate
+from rtpos.estimation.integer_search import Integers, Standard, search
+from rtpos.estimation.kalman import invert_lower
+from rtpos.gnss.arrays import Floats, Ints
+
+_STANDARD = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN)
+_RECEIVER = len(states.RECEIVER_KEYS)
+_MOST_ATTEMPTS = 4
+
+
+class Candidates(NamedTuple):
+    """The ambiguities that should be integers, sorted by family."""
+
+    at: Ints  # their places in the state
+    family: Ints
+    sat: Ints
+    lasting_variance: Floats  # cycles²
+
+    def without(self, which: int) -> "Candidates":
+        return Candidates(*(np.delete(column, which) for column in self))
+
+
+class Outcome(Enum):
+    FIXED = auto()
+    TOO_FEW = auto()  # satellites
+    IMPRECISE = auto()  # the success rate is too low
+    AMBIGUOUS = auto()  # the ratio or the residuals fail
+
+
+class Resolution(NamedTuple):
+    outcome: Outcome
+    x: Floats  # the receiver's states, given whatever integers were accepted
+    covariance: Floats
+    ratio: float | None = None
+    count: int = 0
+
+
+class Resolver:
+    def __init__(self) -> None:
+        self.bases: dict[bytes, Floats] = {}  # the last epoch's decorrelations, to start from
+
+    def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
+        """Fix as many as is safe, leaving out the worst-fitting ambiguity after each failure."""
+        earlier, self.bases = self.bases, {}
+        first = Resolution(Outcome.TOO_FEW, x[:_RECEIVER], covariance[:_RECEIVER, :_RECEIVER])
+        for attempt in range(_MOST_ATTEMPTS):
+            differences = _differences(among.family)
+            if not _enough(among, differences):
+                break
+            floats = covariance.take(among.at, 0).take(among.at, 1)
+            floats += np.diag(among.lasting_variance)
+            key = among.sat.tobytes() + among.family.tobytes()
+            z, factor = decorrelate(differences @ floats @ differences.T, earlier.get(key))
+            self.bases[key] = z
+            design = z @ differences
+            integers = search(design @ x[among.at], factor, _STANDARD)
+            whiten = invert_lower(factor) @ design
+            resolution = _condition(x, covariance, among.at, whiten, factor, design, integers, up)
+            if resolution.outcome is Outcome.FIXED:
+                return resolution
+            if attempt == 0:
+                first = resolution
+            if resolution.outcome is Outcome.IMPRECISE:
+                break
+            among = among.without(_worst_fit(whiten, factor, integers))
+        return first
+
+
+def _differences(family: Ints) -> Floats:
+    """Each ambiguity less the one before it in its family."""
+    later = (family[1:] == family[:-1]).nonzero()[0] + 1
+    differences = np.zeros((len(later), len(family)))
+    differences[np.arange(len(later)), later] = 1.0
+    differences[np.arange(len(later)), later - 1] = -1.0
+    return differences
+
+
+def _enough(among: Candidates, differences: Floats) -> bool:
+    satellites = len(set(among.sat[differences.any(axis=0)].tolist()))
+    return min(len(differences), satellites - 1) >= tuning.FIX_LEAST_AMBIGUITIES
+
+
+def _condition(
+    x: Floats,
+    covariance: Floats,
+    at: Ints,
+    whiten: Floats,
+    factor: Floats,
+    design: Floats,
+    integers: Integers,
+    up: Floats,
+) -> Resolution:
+    """The receiver's states given the accepted integers, and whether that counts as a fix."""
+    count = len(integers.values)
+    gain = whiten[: integers.strong] @ covariance[at, :_RECEIVER]
+    before = covariance[:_RECEIVER, :_RECEIVER]
+    after = before - gain[:count].T @ gain[:count]
+    state = x[:_RECEIVER]
+    if count:
+        misfit = design[:count] @ x[at] - integers.values
+        state = state - invert_lower(factor[:count, :count]) @ misfit @ gain[:count]
+    if count >= tuning.FIX_LEAST_AMBIGUITIES and _tight(after, up):
+        outcome = Outcome.FIXED
+    elif integers.strong >= tuning.FIX_LEAST_AMBIGUITIES and _tight(before - gain.T @ gain, up):
+        outcome = Outcome.AMBIGUOUS
+    else:
+        outcome = Outcome.IMPRECISE
+    return Resolution(outcome, state, after, integers.ratio or None, count)
+
+
+def _tight(covariance: Floats, up: Floats) -> bool:
+    vertical = up @ covariance[:3, :3] @ up
+    horizontal = covariance[:3, :3].trace() - vertical
+    most_horizontal, most_vertical = tuning.FIXED_SIGMA_M
+    return bool(horizontal <= most_horizontal**2 and vertical <= most_vertical**2)
+
+
+def _worst_fit(whiten: Floats, factor: Floats, integers: Integers) -> int:
+    """The ambiguity whose bias would best explain the misfit: Baarda's w-test again."""
+    strong = integers.strong
+    white = invert_lower(factor[:strong, :strong]) @ integers.misfit
+    effect = whiten[:strong]
+    return int(((white @ effect) ** 2 / ((effect * effect).sum(axis=0) + 1e-9)).argmax())

@@ -1,0 +1,83 @@
+"""The life of an ambiguity: born with its arc, set aside at a slip, and rejoined if that is safe.
+
+A slip is repaired by fixing the difference between the new ambiguity and the former one. The rest
+of the filter predicts that difference, so the same step bridges an outage of a few seconds.
+"""
+
+import numpy as np
+
+from rtpos.estimation import states, tuning
+from rtpos.estimation.decorrelation import decorrelate
+from rtpos.estimation.integer_search import Standard, search
+from rtpos.estimation.kalman import Kalman, Rows, Update, diagonal
+from rtpos.estimation.prefit import Prefit
+from rtpos.estimation.process import Process
+from rtpos.gnss.arrays import Ints, Mask
+
+_REPAIR = Standard(tuning.REPAIR_SUCCESS_RATE, tuning.REPAIR_MARGIN)
+_TO_FORMER = states.FORMER_AMBIGUITY - states.AMBIGUITY
+_EXACT_CYCLES = 1e-3
+
+
+class Arcs:
+    def __init__(self, kalman: Kalman, process: Process) -> None:
+        self._kalman, self._process = kalman, process
+        # By carrier: what its ambiguity was made from.
+        self.arc = np.full(states.CARRIER_COUNT, -1)
+        self.family = np.full(states.CARRIER_COUNT, -1)
+        self.whole = np.zeros(states.CARRIER_COUNT, bool)
+        self.slipped_share = 0.0  # of the ambiguities, over the last ten epochs or so
+
+    def admit(self, prefit: Prefit, rows: Ints) -> None:
+        """Start an ambiguity for each of these rows that has none, or whose arc has changed."""
+        layout, kalman = prefit.layout, self._kalman
+        carrier = layout.carrier[rows]
+        absent = kalman.index[states.AMBIGUITY + carrier] < 0
+        new = rows[absent | (self.arc[carrier] != prefit.arc[rows])]
+        slips = len(new) - np.count_nonzero(absent)
+        self.slipped_share = 0.9 * self.slipped_share + slips / max(len(rows), 1)
+        if len(new):
+            carrier = layout.carrier[new]
+            self._set_aside(carrier, self.family[carrier] == prefit.family[new])
+            wavelength_m = layout.wavelength_m[new]
+            cycles = (prefit.phase_m[new] - prefit.code_m[new]) / wavelength_m
+            kalman.start(states.AMBIGUITY + carrier, cycles, (tuning.UNKNOWN_M / wavelength_m) ** 2)
+            self.arc[carrier], self.family[carrier] = prefit.arc[new], prefit.family[new]
+            self.whole[carrier] = prefit.whole[new]
+        self._process.set_ambiguity_walks(prefit, rows)
+
+    def _set_aside(self, carrier: Ints, same_signal: Mask) -> None:
+        kalman, process = self._kalman, self._process
+        keys, former = states.AMBIGUITY + carrier, states.FORMER_AMBIGUITY + carrier
+        waiting = kalman.index[former] >= 0
+        if (waiting & ~same_signal).any():
+            kalman.drop(former[waiting & ~same_signal])
+        keys = keys[(kalman.index[keys] >= 0) & self.whole[carrier] & same_signal & ~waiting]
+        kalman.rename(keys, keys + _TO_FORMER)
+        process.unseen_s[keys + _TO_FORMER] = tuning.BRIDGE_S - tuning.REPAIR_WAIT_S
+        process.diffusion[keys + _TO_FORMER] = process.diffusion[keys]
+
+    def repair(self, prefit: Prefit, rows: Ints) -> int:
+        """Tie new ambiguities to their former selves where the slip is certain; say how many."""
+        kalman = self._kalman
+        former = states.FORMER_AMBIGUITY + prefit.layout.carrier[rows]
+        pending = (kalman.index[former] >= 0) & (self._process.unseen_s[former] < np.inf)
+        pending &= prefit.whole[rows]
+        if not pending.any():
+            return 0
+        rows, former = rows[pending], former[pending]
+        slips = np.zeros((len(rows), len(kalman.x)))
+        slips[np.arange(len(rows)), kalman.index[former - _TO_FORMER]] = 1.0
+        slips[np.arange(len(rows)), kalman.index[former]] = -1.0
+        covariance = slips @ kalman.covariance @ slips.T
+        diagonal(covariance)[:] += prefit.lasting_phase_variance(rows)
+        z, factor = decorrelate(covariance)
+        design = z @ slips
+        fixed = search(design @ kalman.x, factor, _REPAIR).values
+        if not len(fixed):
+            return 0
+        design = design[: len(fixed)]
+        exact = Rows(design, fixed - design @ kalman.x, np.full(len(fixed), _EXACT_CYCLES**2))
+        kalman.apply(Update(kalman.covariance, exact))
+        self._process.unseen_s[former] = np.inf
+        return len(fixed)

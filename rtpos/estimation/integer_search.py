@@ -1,0 +1,99 @@
+"""The second half of LAMBDA: the best integers, for as many combinations as can be trusted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.estimation import tuning
+from rtpos.estimation.kalman import invert_lower
+from rtpos.gnss.arrays import Floats
+
+_BEAM = 48  # candidates kept at each level; near the needed success rate few others have a chance
+_MISFIT_SIGMAS = 3.5
+
+
+class Standard(NamedTuple):
+    """What a set of integers must meet."""
+
+    success_rate: float
+    margin: float  # in χ², between the best candidate and the next
+
+
+class Integers(NamedTuple):
+    """The accepted values of the first combinations; empty where none passed."""
+
+    values: Floats
+    ratio: float  # runner-up's χ² over the best's, or a lower bound for it
+    strong: int  # how many combinations had the success rate to be tried
+    misfit: Floats  # the floats less the best candidate, for those
+
+
+def search(floats: Floats, factor: Floats, standard: Standard) -> Integers:
+    """Fix the longest run of decorrelated `floats` that passes on success rate, ratio and fit."""
+    strong = _strong_count(factor.diagonal(), standard.success_rate)
+    if strong == 0:
+        return Integers(np.empty(0), 0.0, 0, np.empty(0))
+    floats, factor = floats[:strong], factor[:strong, :strong]
+    values, best, second = _round(floats, factor)
+    if _passes(strong, best, second, standard):
+        return Integers(values, second / max(best, 1e-6), strong, floats - values)
+    levels = _enumerate(floats, factor)
+    misfit = floats - levels[-1][0]
+    for values, best, second in reversed(levels):
+        if _passes(len(values), best, second, standard):
+            return Integers(values, second / max(best, 1e-6), strong, misfit)
+    return Integers(np.empty(0), levels[-1][2] / max(levels[-1][1], 1e-6), strong, misfit)
+
+
+def _strong_count(sigma: Floats, success_rate: float) -> int:
+    """How many can be rounded in turn at this success rate (Teunissen 1998)."""
+    rate = 1.0
+    for count, each in enumerate(sigma.tolist()):
+        rate *= math.erf(1 / (math.sqrt(8) * each))
+        if rate < success_rate:
+            return count
+    return len(sigma)
+
+
+def _passes(count: int, best: float, second: float, standard: Standard) -> bool:
+    """The residuals fit, and the ratio is at least 1 + margin / count.
+
+    A fixed ratio would be too lax for five ambiguities and out of reach for a hundred.
+    """
+    spread = 2 / (9 * count)
+    misfit_limit = count * (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3  # Wilson-Hilferty χ²
+    variance_factor = max(best / count, tuning.FIX_LEAST_VARIANCE_FACTOR)
+    return best <= misfit_limit and second - best >= standard.margin * variance_factor
+
+
+def _round(floats: Floats, factor: Floats) -> tuple[Floats, float, float]:
+    """The nearest integers, their χ², and a χ² that no other candidate can beat.
+
+    Any other candidate first differs at some level, and has paid at least this much by then.
+    """
+    values = np.rint(floats)
+    white = invert_lower(factor) @ (floats - values)
+    cost = white * white
+    total = cost.cumsum()
+    other = total - cost + (1 / factor.diagonal() - np.abs(white)) ** 2
+    return values, float(total[-1]), float(other.min())
+
+
+def _enumerate(floats: Floats, factor: Floats) -> list[tuple[Floats, float, float]]:
+    """Breadth-first search: for each level, the best candidate so far and the two least χ²."""
+    # A candidate's row holds its integers up to this level, and its conditioned floats beyond.
+    candidates, cost = floats[None, :].copy(), np.zeros(1)
+    levels = []
+    for level, sigma in enumerate(factor.diagonal().tolist()):
+        centre = candidates[:, level]
+        below = np.floor(centre)
+        values = np.concatenate((below, below + 1))
+        white = (np.concatenate((centre, centre)) - values) / sigma
+        costs = np.concatenate((cost, cost)) + white * white
+        kept = costs.argsort()[:_BEAM]
+        candidates = candidates[kept % len(cost)] - white[kept, None] * factor[:, level]
+        candidates[:, level] = values[kept]
+        cost = costs[kept]
+        levels.append((candidates[0, : level + 1], float(cost[0]), float(cost[1])))
+    return levels

@@ -1,0 +1,175 @@
+"""The process model: how each state is born, how it wanders, and when it is dropped.
+
+Every state but position is a first-order Gauss-Markov process, dx = -x dt / memory + walk dW.
+"""
+
+import numpy as np
+
+from rtpos.estimation import states, tuning
+from rtpos.estimation.atmosphere import vertical_ionosphere, wet_delay_sigma_m
+from rtpos.estimation.kalman import Kalman, Rows, Update
+from rtpos.estimation.prefit import Prefit
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.satellites import System
+from rtpos.gnss.signals import BAND_COUNT
+from rtpos.models.ionosphere import Ionosphere
+from rtpos.orbits.states import Grade
+
+_NO_DECAY = 1e-12  # per second
+_POSITION, _VELOCITY = np.arange(3), np.arange(3, 6)
+_WHITE = np.array([states.CLOCK, states.DRIFT])
+_WHITE_VARIANCE = np.square([tuning.UNKNOWN_M, tuning.UNKNOWN_M_S])
+_WET, _OVERHEAD = states.TROPOSPHERE.start, states.IONOSPHERE.start
+
+
+class Process:
+    """Keeps a filter's states in step with time and with the signals in view."""
+
+    def __init__(self, kalman: Kalman, ionosphere: Ionosphere, moving: bool) -> None:
+        self._kalman, self._ionosphere, self._moving = kalman, ionosphere, moving
+        # By key.
+        self.rate = np.full(states.KEY_COUNT, _NO_DECAY)  # 1 / memory
+        self.diffusion = np.zeros(states.KEY_COUNT)  # walk²
+        self.unseen_s = np.full(states.KEY_COUNT, np.inf)
+        self.since_model_s = 0.0
+
+    def begin(self, prefit: Prefit, position: Floats, velocity: Floats) -> None:
+        """Start the receiver's own states."""
+        sigma, value, walk = np.zeros((3, len(states.RECEIVER_KEYS)))
+        value[states.POSITION], sigma[states.POSITION] = position, tuning.UNKNOWN_M
+        if self._moving:
+            value[states.VELOCITY], sigma[states.VELOCITY] = velocity, tuning.UNKNOWN_M_S
+        sigma[_WHITE] = _WHITE_VARIANCE**0.5
+        sigma[_WET] = wet_delay_sigma_m(prefit.baseline)
+        if prefit.baseline is None:
+            sigma[_WET + 1 : _WET + 3] = tuning.GRADIENT_SIGMA_M
+            walk[states.TROPOSPHERE] = tuning.WET_DELAY_WALK_M, *[tuning.GRADIENT_WALK_M] * 2
+            vertical = vertical_ionosphere(self._ionosphere, prefit)
+            value[_OVERHEAD], sigma[states.IONOSPHERE] = vertical.overhead_m, vertical.plane_sigma_m
+            slope_walk = tuning.IONOSPHERE_SLOPE_WALK_M
+            walk[states.IONOSPHERE] = tuning.IONOSPHERE_WALK_M, slope_walk, slope_walk
+        self._kalman.start(states.RECEIVER_KEYS, value, sigma**2)
+        self.diffusion[states.RECEIVER_KEYS] = walk**2
+
+    def advance(self, elapsed_s: float) -> None:
+        """The time update."""
+        kalman = self._kalman
+        self._drop_unseen(elapsed_s)
+        rate = self.rate[kalman.keys]
+        factor = np.exp(rate * -elapsed_s)
+        noise = self.diffusion[kalman.keys] * np.expm1(rate * (-2 * elapsed_s)) / (-2 * rate)
+        factor[_WHITE], noise[_WHITE] = 0.0, _WHITE_VARIANCE
+        if self._moving:  # at constant velocity, with white noise for acceleration
+            kalman.add_to(states.POSITION, states.VELOCITY, np.full(3, elapsed_s))
+            gained = tuning.ACCELERATION_WALK_M_S**2 * elapsed_s
+            noise[states.POSITION], noise[states.VELOCITY] = gained * elapsed_s**2 / 3, gained
+            kalman.covariance[_POSITION, _VELOCITY] += gained * elapsed_s / 2
+            kalman.covariance[_VELOCITY, _POSITION] += gained * elapsed_s / 2
+        kalman.decay(factor, noise)
+        self.since_model_s += elapsed_s
+
+    def _drop_unseen(self, elapsed_s: float) -> None:
+        keys = self._kalman.keys[len(states.RECEIVER_KEYS) :]
+        unseen_s = self.unseen_s[keys]
+        self.unseen_s[keys] = unseen_s + elapsed_s
+        gone = keys[unseen_s > tuning.BRIDGE_S]
+        if len(gone):
+            self._kalman.drop(gone)
+
+    def admit(self, prefit: Prefit, rows: Ints) -> None:
+        """Give these rows the states that they need, other than ambiguities."""
+        layout = prefit.layout
+        seen = prefit.visible.nonzero()[0]
+        biased = rows[prefit.code_bias_sigma_m[rows] > tuning.CODE_BIAS_STATE_M]
+        self._keep(
+            states.SYSTEM_CLOCK + layout.system[layout.first[seen]],
+            tuning.RANGE_JUMP_M,
+            tuning.SYSTEM_CLOCK_WALK_M,
+        )
+        self._keep(
+            states.RECEIVER_BIAS + layout.kind[rows],
+            tuning.RECEIVER_BIAS_SIGMA_M,
+            tuning.RECEIVER_BIAS_WALK_M,
+        )
+        self._keep(states.CODE_BIAS + layout.carrier[biased], prefit.code_bias_sigma_m[biased], 0.0)
+        if prefit.baseline is None:
+            self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE))
+            self._admit_ionosphere(prefit, seen)
+        else:
+            self._hold(np.array([_WET]), wet_delay_sigma_m(prefit.baseline), _WET_MEMORY_S)
+            sigma_m = vertical_ionosphere(self._ionosphere, prefit).local_sigma_m
+            if sigma_m > tuning.NEGLIGIBLE_M:
+                keys = states.SATELLITE_IONOSPHERE + layout.sat[seen]
+                self._hold(keys, sigma_m, tuning.IONOSPHERE_BASELINE_MEMORY_S)
+
+    def _keep(self, keys: Ints, sigma: Floats | float, walk: float) -> None:
+        """Mark random walks as seen, and start those that are new at zero."""
+        self.unseen_s[keys] = 0.0
+        new = self._kalman.index[keys] < 0
+        if new.any():
+            keys, at = np.unique(keys[new], return_index=True)
+            self._kalman.start(keys, 0.0, np.broadcast_to(sigma, new.shape)[new][at] ** 2)
+            self.diffusion[keys] = walk**2
+
+    def _hold(self, keys: Ints, sigma: Floats | float, memory_s: Floats | float) -> None:
+        """The same for states that stay within `sigma` of zero."""
+        self._keep(keys, sigma, 0.0)
+        self.rate[keys] = 1 / memory_s
+        self.diffusion[keys] = 2 * sigma**2 / memory_s
+
+    def _admit_range_errors(self, prefit: Prefit, wanted: Mask) -> None:
+        if wanted.any():
+            keys = states.RANGE_ERROR + prefit.layout.sat[wanted]
+            memory_s = tuning.RANGE_ERROR_MEMORY_S[prefit.grade[wanted]]
+            self._hold(keys, prefit.range_sigma_m[wanted], memory_s)
+
+    def _admit_ionosphere(self, prefit: Prefit, seen: Ints) -> None:
+        keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[seen]
+        self.unseen_s[keys] = 0.0
+        new = self._kalman.index[keys] < 0
+        if new.any():
+            vertical = vertical_ionosphere(self._ionosphere, prefit)
+            local_m = vertical.delay_m[seen[new]] - vertical.overhead_m
+            self._kalman.start(keys[new], local_m, vertical.local_sigma_m**2)
+            self.rate[keys[new]] = 1 / tuning.IONOSPHERE_LOCAL_MEMORY_S
+            self.diffusion[keys[new]] = tuning.IONOSPHERE_LOCAL_WALK_M[1] ** 2
+
+    def consult_ionosphere_model(self, prefit: Prefit) -> None:
+        """Now and then, take the model's delay overhead as a measurement."""
+        if prefit.baseline is not None or self.since_model_s < tuning.IONOSPHERE_MODEL_EVERY_S:
+            return
+        self.since_model_s = 0.0
+        kalman = self._kalman
+        vertical = vertical_ionosphere(self._ionosphere, prefit)
+        design = np.eye(3, len(kalman.x), _OVERHEAD)
+        residual = np.array([vertical.overhead_m, 0.0, 0.0]) - kalman.x[states.IONOSPHERE]
+        rows = Rows(design, residual, (2 * vertical.plane_sigma_m) ** 2)
+        kalman.apply(Update(kalman.covariance, rows))
+
+    def follow_ionosphere(self, prefit: Prefit, step: Floats, elapsed_s: float) -> None:
+        """Let each satellite's ionosphere wander as fast as it has just been seen to."""
+        if prefit.baseline is not None:
+            return
+        keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[prefit.visible]
+        moved = np.minimum(
+            step[self._kalman.index[keys]] ** 2 / elapsed_s, 9 * self.diffusion[keys]
+        )
+        least = tuning.IONOSPHERE_LOCAL_WALK_M[0] ** 2
+        self.diffusion[keys] += 0.1 * (least + 2 * moved - self.diffusion[keys])
+
+    def set_ambiguity_walks(self, prefit: Prefit, rows: Ints) -> None:
+        layout = prefit.layout
+        keys = states.AMBIGUITY + layout.carrier[rows]
+        if prefit.baseline is None:
+            diffusion = _AMBIGUITY_DIFFUSION[layout.system * BAND_COUNT + layout.band]
+            unknown = prefit.attitude_unknown[layout.owner]
+            diffusion += unknown * tuning.UNKNOWN_ATTITUDE_WALK_M**2
+        else:
+            diffusion = tuning.AMBIGUITY_BASELINE_WALK_M**2 * prefit.roughness
+        self.diffusion[keys] = (diffusion / layout.wavelength_m**2)[rows]
+        self.unseen_s[keys] = 0.0
+
+
+_WET_MEMORY_S = tuning.WET_DELAY_MEMORY_S
+_AMBIGUITY_DIFFUSION = np.full(len(System) * BAND_COUNT, tuning.AMBIGUITY_WALK_M**2)
+_AMBIGUITY_DIFFUSION[System.GPS * BAND_COUNT + 5] = tuning.GPS_L5_WALK_M**2

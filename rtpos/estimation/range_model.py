@@ -1,0 +1,164 @@
+"""The observation equations: what a receiver at a given place should measure.
+
+    code  = range - satellite clock + troposphere + antennas + relativity + code bias
+    phase = the same, with wind-up and the phase bias
+
+The receiver's clock, the ionosphere and the ambiguities are left to the estimators.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtpos.estimation import tuning
+from rtpos.estimation.prefit import Geometry, Prefit
+from rtpos.estimation.signals import Layout, Signals
+from rtpos.gnss.arrays import Floats, Mask
+from rtpos.gnss.constants import EARTH_ROTATION, SPEED_OF_LIGHT
+from rtpos.gnss.coordinates import azimuth_elevation, enu_axes, to_geodetic
+from rtpos.gnss.satellites import System
+from rtpos.gnss.time import GpsTime
+from rtpos.models.antennas import Antennas, ReceiverAntenna
+from rtpos.models.attitude import WindUp, body_axes
+from rtpos.models.ionosphere import Ionosphere, obliquity, pierce_offsets
+from rtpos.models.relativity import shapiro_m
+from rtpos.models.sun_moon import SunMoon
+from rtpos.models.tides import SiteMotion
+from rtpos.models.troposphere import Mapping, zenith_delays
+from rtpos.orbits.states import SatelliteStates, SignalCorrections
+
+_SCALE_HEIGHT_M = 7400.0  # over which the whole zenith delay falls by 1/e near the ground
+_LOWEST_SINE = 0.02  # keeps satellites below the horizon finite until the mask removes them
+
+
+class Models:
+    """The models that all receivers share."""
+
+    def __init__(self) -> None:
+        self.antennas = Antennas()
+        self.ionosphere = Ionosphere()
+        self.sun_moon = SunMoon()
+        self.site_motion = SiteMotion(self.sun_moon)
+
+
+@dataclass(slots=True)
+class Site:
+    """What is known of one receiver's installation."""
+
+    name: str | None = None
+    antenna: ReceiverAntenna | None = None
+    antenna_enu: Floats = field(default_factory=lambda: np.zeros(3))  # marker to reference point
+    pressure_hpa: float | None = None
+
+
+class RangeModel:
+    """Models one receiver's measurements.
+
+    `absolute` adds what cancels between nearby receivers: tides, the satellite's antenna and
+    attitude, and the Shapiro delay.
+    """
+
+    def __init__(self, models: Models, site: Site, mask_rad: float, absolute: bool) -> None:
+        self.models, self.site = models, site
+        self.wind_up = WindUp()
+        self._mask_rad, self._absolute = mask_rad, absolute
+
+    def prefit(
+        self, signals: Signals, orbits: SatelliteStates, biases: SignalCorrections, marker: Floats
+    ) -> Prefit:
+        layout, owner = signals.layout, signals.layout.owner
+        geometry, sight_ecef, range_m = self._observe(signals.time, orbits, marker)
+        modelled_m = (range_m - orbits.clock_m)[owner]
+        if self.site.antenna is not None:
+            sight_enu = geometry.sight_enu[owner]
+            modelled_m += self.site.antenna.range_m(layout.system, layout.band, sight_enu)
+        phase_m = signals.phase_m - biases.phase_m
+        attitude_unknown = np.zeros(len(range_m), bool)
+        if self._absolute:
+            antenna_m, wind_up_m, attitude_unknown = self._satellite_terms(
+                signals.time, layout, orbits, sight_ecef, geometry.axes
+            )
+            modelled_m += antenna_m
+            phase_m -= wind_up_m
+        sine = np.maximum(geometry.sight_enu[:, 2], _LOWEST_SINE)
+        glonass = layout.system == System.GLONASS
+        return Prefit(
+            time=signals.time,
+            layout=layout,
+            geometry=geometry,
+            visible=geometry.elevation_rad >= self._mask_rad,
+            rate_m_s=signals.range_rate_m_s - geometry.range_rate_m_s + orbits.drift_m_s,
+            grade=orbits.grade,
+            range_sigma_m=orbits.sigma_m,
+            jitter_m=orbits.jitter_m,
+            attitude_unknown=attitude_unknown,
+            code_m=signals.code_m - biases.code_m - modelled_m,
+            phase_m=phase_m - modelled_m,
+            roughness=(0.5 + 0.5 / (sine * sine))[owner] + signals.weakness,
+            code_bias_sigma_m=np.maximum(biases.code_sigma_m, tuning.GLONASS_CODE_BIAS_M * glonass),
+            arc=signals.arc,
+            whole=~signals.half_cycle,
+            integer=biases.integer & ~(signals.half_cycle | glonass | attitude_unknown[owner]),
+            family=layout.kind,
+        )
+
+    def _observe(
+        self, time: GpsTime, orbits: SatelliteStates, marker: Floats
+    ) -> tuple[Geometry, Floats, Floats]:
+        """The geometry, the lines of sight, and the ranges through the troposphere."""
+        place = to_geodetic(marker)
+        axes = enu_axes(place)
+        antenna = marker + self.site.antenna_enu @ axes
+        if self._absolute:
+            antenna += self.models.site_motion.displacement_ecef(time, marker, self.site.name)
+        sight_ecef, range_m, rate_m_s = line_of_sight(orbits, antenna)
+        if self._absolute:
+            radius_m = np.sqrt(np.einsum("ij,ij->i", orbits.pos_ecef, orbits.pos_ecef))
+            range_m += shapiro_m(radius_m, float(antenna @ antenna) ** 0.5, range_m)
+        sight_enu = sight_ecef @ axes.T
+        azimuth, elevation = azimuth_elevation(sight_enu)
+
+        aloft = place._replace(height=place.height + self.site.antenna_enu[2])
+        hydrostatic_m, wet_m = zenith_delays(aloft, time, self.site.pressure_hpa)
+        sine = np.maximum(sight_enu[:, 2], _LOWEST_SINE)
+        to_hydrostatic, to_wet, to_gradient = Mapping(aloft, time).factors(sine)
+        troposphere_m = hydrostatic_m * to_hydrostatic + wet_m * to_wet
+
+        by_troposphere, by_ionosphere = np.empty((2, len(range_m), 3))
+        by_troposphere[:, 0] = to_wet
+        by_troposphere[:, 1] = to_gradient * np.cos(azimuth)
+        by_troposphere[:, 2] = to_gradient * np.sin(azimuth)
+        by_ionosphere[:, 0] = obliquity(elevation)
+        by_ionosphere[:, 1:] = by_ionosphere[:, :1] * pierce_offsets(azimuth, elevation)
+        by_position = troposphere_m[:, None] * (axes[2] / -_SCALE_HEIGHT_M) - sight_ecef
+        geometry = Geometry(
+            marker, place, axes, sight_enu, azimuth, elevation, rate_m_s,
+            by_position, by_troposphere, by_ionosphere, hydrostatic_m + wet_m,
+        )  # fmt: skip
+        return geometry, sight_ecef, range_m + troposphere_m
+
+    def _satellite_terms(
+        self, time: GpsTime, layout: Layout, orbits: SatelliteStates, sight: Floats, axes: Floats
+    ) -> tuple[Floats, Floats, Mask]:
+        """The satellite antenna's range and the wind-up by row, and whose attitude is unknown."""
+        antennas = self.models.antennas.satellites(time)
+        sun_ecef, _ = self.models.sun_moon.at(time)
+        attitude = body_axes(layout.sat, orbits.pos_ecef, orbits.vel_ecef, sun_ecef, antennas)
+        sight_body = -np.einsum("aij,ij->ia", (attitude.x, attitude.y, attitude.z), sight)
+        owner = layout.owner
+        antenna_m = antennas.range_m(
+            layout.row_sat, layout.band, sight_body[owner], orbits.centre_of_mass[owner]
+        )
+        turns = self.wind_up.cycles(layout.sat, attitude, sight, axes)
+        return antenna_m, turns[owner] * layout.wavelength_m, attitude.uncertain
+
+
+def line_of_sight(orbits: SatelliteStates, antenna_ecef: Floats) -> tuple[Floats, Floats, Floats]:
+    """Unit vectors, ranges and range rates from a place at rest, with the Sagnac effect."""
+    offset = orbits.pos_ecef - antenna_ecef
+    distance_m = np.sqrt(np.einsum("ij,ij->i", offset, offset))
+    sight = offset / distance_m[:, None]
+    x, y, _ = antenna_ecef.tolist()
+    sagnac = np.array([y, -x, 0.0]) * (EARTH_ROTATION / SPEED_OF_LIGHT)
+    rate_m_s = np.einsum("ij,ij->i", orbits.vel_ecef, sight + sagnac)
+    return sight, distance_m + orbits.pos_ecef @ sagnac, rate_m_s

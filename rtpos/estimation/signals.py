@@ -1,0 +1,151 @@
+"""The choice of what to use from an epoch: one signal on each of a satellite's best three bands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtpos.estimation import tuning
+from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.constants import SPEED_OF_LIGHT
+from rtpos.gnss.satellites import SYSTEM_OF, System
+from rtpos.gnss.signals import BAND_COUNT, L1_HZ, PER_BAND, SIGNAL_COUNT, parse_signal
+from rtpos.gnss.time import GpsTime
+from rtpos.screening.screen import Screened
+
+MOST_BANDS = 3
+
+# Bands and their tracking codes, best first: those that clock products refer to lead.
+_PREFERENCE = {
+    System.GPS: ("1CWPYLXS", "2WPYLXSCD", "5QXI"),
+    System.GLONASS: ("1CP", "2PC", "3QXI"),
+    System.GALILEO: ("1CXBZA", "5QXI", "7QXI", "6CXBZA", "8QXI"),
+    System.BEIDOU: ("2IXQ", "6IXQ", "5PXD", "7IXQDPZ", "1PXD", "8PXD"),
+    System.QZSS: ("1CELXS", "2LXS", "5QXIPDZ"),
+}
+_NEVER = 1 << 20
+
+
+def _rank_signals() -> Ints:
+    rank = np.full((len(System), SIGNAL_COUNT), _NEVER)
+    for system, bands in _PREFERENCE.items():
+        for band_rank, (band, *letters) in enumerate(bands):
+            for code_rank, letter in enumerate(letters):
+                rank[system, parse_signal(band + letter)] = 64 * band_rank + code_rank
+    return rank.ravel()
+
+
+_RANK = _rank_signals()
+# Semi-codeless tracking reports a low C/N0 that says little about its noise.
+_SEMI_CODELESS = np.zeros(len(_RANK), bool)
+_SEMI_CODELESS[[parse_signal(name) for name in ("1W", "1P", "1Y", "2W", "2P", "2Y", "2D")]] = True
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Layout:
+    """Which rows of an epoch are used. A satellite's rows are together, its main band first."""
+
+    sat: Ints  # by satellite
+    first: Ints  # by satellite: its first row
+    source: Ints  # from here on by row: where it is in the epoch
+    owner: Ints  # its place in `sat`
+    row_sat: Ints
+    system: Ints
+    signal: Ints
+    band: Ints
+    kind: Ints  # system and signal as one number
+    carrier: Ints  # satellite and band as one number
+    frequency_hz: Floats
+    wavelength_m: Floats
+    ionosphere: Floats  # the delay on this band over that on L1
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Signals:
+    """The measurements of a `Layout`, by row unless stated."""
+
+    time: GpsTime
+    layout: Layout
+    code_m: Floats
+    phase_m: Floats
+    range_rate_m_s: Floats  # by satellite
+    weakness: Floats  # the variance that a low C/N0 adds, against a strong high signal's
+    arc: Ints
+    half_cycle: Mask
+
+
+class SignalChooser:
+    """Picks signals, and keeps its layout while the receiver tracks the same ones."""
+
+    def __init__(self) -> None:
+        self._last: tuple[bytes, Layout] | None = None
+
+    def choose(
+        self, screened: Screened, code_m: Floats, wanted: Mask, like: Layout | None = None
+    ) -> Signals:
+        """Signals of the `wanted` satellites; a base follows its rover's layout, `like`."""
+        epoch = screened.epoch
+        kind = SYSTEM_OF[epoch.sat] * SIGNAL_COUNT + epoch.signal
+        cn0_dbhz = np.where(_SEMI_CODELESS[kind], np.nan, epoch.cn0_dbhz)
+        usable = wanted[epoch.sat] & (code_m * screened.frequency_hz > 0)
+        usable &= ~(cn0_dbhz < tuning.LEAST_SIGNAL_DBHZ)
+        rank = np.where(usable, _RANK[kind] + 32 * np.isnan(screened.phase_m), _NEVER)
+        if like is not None:
+            rank = _follow(rank, epoch.sat, epoch.signal, like)
+        key = rank.tobytes() + epoch.sat.tobytes() + epoch.channel.tobytes() + kind.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, _lay_out(screened, rank)
+        layout = self._last[1]
+        rows = layout.source
+        return Signals(
+            epoch.time,
+            layout,
+            code_m[rows],
+            screened.phase_m[rows],
+            (epoch.doppler_hz[rows] * -layout.wavelength_m)[layout.first],
+            np.fmax(10 ** (0.1 * (tuning.WEAK_SIGNAL_DBHZ - cn0_dbhz[rows])), 0.0),
+            screened.arc[rows],
+            epoch.half_cycle[rows],
+        )
+
+
+def _follow(rank: Ints, sat: Ints, signal: Ints, like: Layout) -> Ints:
+    """Keep only the carriers of another layout, and prefer its tracking codes."""
+    theirs = np.zeros((sat.max(initial=0) + 1) * BAND_COUNT, np.int64)
+    known = like.carrier < len(theirs)
+    theirs[like.carrier[known]] = like.signal[known]
+    used = theirs[sat * BAND_COUNT + signal // PER_BAND]
+    return np.where(used > 0, rank + 16 * (used != signal), _NEVER)
+
+
+def _lay_out(screened: Screened, rank: Ints) -> Layout:
+    epoch = screened.epoch
+    rows = (rank < _NEVER).nonzero()[0]
+    order = epoch.sat[rows] * _NEVER + rank[rows]
+    by_rank = order.argsort()
+    rows = rows[by_rank][run_starts(order[by_rank] // 64)]
+    place = np.arange(len(rows))
+    rows = rows[place - np.maximum.accumulate(place * run_starts(epoch.sat[rows])) < MOST_BANDS]
+    row_sat, signal, frequency = epoch.sat[rows], epoch.signal[rows], screened.frequency_hz[rows]
+    starts, system, band = run_starts(row_sat), SYSTEM_OF[row_sat], signal // PER_BAND
+    return Layout(
+        sat=row_sat[starts],
+        first=starts.nonzero()[0],
+        source=rows,
+        owner=starts.cumsum() - 1,
+        row_sat=row_sat,
+        system=system,
+        signal=signal,
+        band=band,
+        kind=system * SIGNAL_COUNT + signal,
+        carrier=row_sat * BAND_COUNT + band,
+        frequency_hz=frequency,
+        wavelength_m=SPEED_OF_LIGHT / frequency,
+        ionosphere=(L1_HZ / frequency) ** 2,
+    )
+
+
+def run_starts(values: Ints) -> Mask:
+    """Where each run of equal values begins."""
+    starts = np.ones(len(values), bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts

@@ -1,0 +1,31 @@
+"""The names of the filter's states.
+
+A state is named by an integer key: the start of its kind's block, plus a satellite, system, signal
+or carrier number. Keys index plain arrays, so finding a whole epoch's states is one look-up.
+"""
+
+import numpy as np
+
+from rtpos.gnss.satellites import SATELLITE_COUNT, System
+from rtpos.gnss.signals import BAND_COUNT, SIGNAL_COUNT
+
+CARRIER_COUNT = SATELLITE_COUNT * BAND_COUNT  # a carrier is one band of one satellite
+
+# The receiver's states are always present, in this order, so each key is also its index.
+POSITION = slice(0, 3)  # m, Earth-fixed
+VELOCITY = slice(3, 6)  # m/s
+CLOCK = 6  # m
+DRIFT = 7  # m/s
+TROPOSPHERE = slice(8, 11)  # m: zenith wet delay beyond the model's; north and east gradients
+IONOSPHERE = slice(11, 14)  # m on L1: vertical delay; its north and east slopes per radian
+TIMING = 14  # s: how far code jumps have moved the time of transmission from the true one
+RECEIVER_KEYS = np.arange(15)
+
+SYSTEM_CLOCK = len(RECEIVER_KEYS)  # + system. m, against the receiver's clock
+RECEIVER_BIAS = SYSTEM_CLOCK + len(System)  # + system * SIGNAL_COUNT + signal. m of code
+SATELLITE_IONOSPHERE = RECEIVER_BIAS + len(System) * SIGNAL_COUNT  # + satellite. m, vertical
+RANGE_ERROR = SATELLITE_IONOSPHERE + SATELLITE_COUNT  # + satellite. m of orbit and clock error
+CODE_BIAS = RANGE_ERROR + SATELLITE_COUNT  # + carrier. m
+AMBIGUITY = CODE_BIAS + CARRIER_COUNT  # + carrier. cycles
+FORMER_AMBIGUITY = AMBIGUITY + CARRIER_COUNT  # + carrier. cycles, from before a slip
+KEY_COUNT = FORMER_AMBIGUITY + CARRIER_COUNT
