@@ -7,7 +7,7 @@ from rtpos.gnss.products import SignalBiases
 from rtpos.gnss.satellites import SYSTEM_OF, System
 from rtpos.gnss.signals import CENTRE_HZ, PER_BAND
 from rtpos.gnss.time import DAY, SECOND, GpsTime
-from rtpos.orbits.biases import NO_CODES, NO_PHASES, PhaseBias, PhaseModel, StatedCodes
+from rtpos.orbits.biases import NO_CODES, PhaseBias, PhaseModel, StatedCodes
 from rtpos.orbits.span import ALWAYS, NEVER, Span, missed_by
 
 _CODE_REACH = 45 * DAY  # code biases move by centimetres in a month; phase biases hold no longer
@@ -75,13 +75,13 @@ def _phase_issues(product: SignalBiases) -> Ints:
 
 
 class BiasProducts:
-    """All bias files. `refresh` makes the other methods answer for a time."""
+    """All bias files. `refresh` fills `codes` and `phases`, by satellite, for a time."""
 
     def __init__(self) -> None:
         self._files: list[_BiasFile] = []
         self._span = NEVER
-        self._codes: dict[int, StatedCodes] = {}
-        self._phases: dict[int, PhaseModel] = {}
+        self.codes: dict[int, StatedCodes] = {}
+        self.phases: dict[int, PhaseModel] = {}
 
     def add(self, product: SignalBiases) -> None:
         if len(product.sat):
@@ -92,25 +92,19 @@ class BiasProducts:
         """Take up the biases for `time`, and say how long they hold."""
         if self._span.holds(time):
             return self._span
-        self._span, self._codes, self._phases = ALWAYS, {}, {}
+        self._span, self.codes, self.phases = ALWAYS, {}, {}
         # The nearest file comes first, and then one with phase biases, whose codes go with them.
         for file in sorted(
             self._files, key=lambda file: (file.distance(time), not file.product.is_phase.any())
         ):
             self._span = self._span.within(file.span(time))
-            self._phases = file.phases(time) | self._phases
+            self.phases = file.phases(time) | self.phases
             for sat, stated in file.codes(time).items():
-                known = self.codes(sat)
-                self._codes[sat] = StatedCodes(
+                known = self.codes.get(sat, NO_CODES)
+                self.codes[sat] = StatedCodes(
                     known.values or stated.values, known.differences + stated.differences
                 )
         return self._span
-
-    def codes(self, sat: int) -> StatedCodes:
-        return self._codes.get(sat, NO_CODES)
-
-    def phases(self, sat: int) -> PhaseModel:
-        return self._phases.get(sat, NO_PHASES)
 
     def why_unused(self, time: GpsTime) -> str | None:
         if not self._files or any(file.covers.holds(time) for file in self._files):

@@ -1,12 +1,14 @@
 """The bias of every signal of a satellite, from whatever is known about some of them."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from itertools import chain, repeat
+from operator import getitem, is_
 from typing import NamedTuple
 
 import numpy as np
 
-from rtpos.gnss.arrays import Ints
+from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.satellites import System
 from rtpos.gnss.signals import CENTRE_HZ, PER_BAND, parse_signal
 from rtpos.orbits.group_delays import Bands, GroupDelays, dispersion
@@ -21,7 +23,13 @@ _SIBLING_M = {  # between two tracking codes on one band
     System.BEIDOU: 0.2,
     System.QZSS: 0.2,
 }
-_UNKNOWN_BAND_M = 2.0
+_UNKNOWN_BAND_M = {  # the scatter between satellites in a day of differential biases
+    System.GPS: 2.5,
+    System.GLONASS: 2.5,
+    System.GALILEO: 1.0,
+    System.BEIDOU: 2.5,
+    System.QZSS: 2.5,
+}
 _GALILEO_E5_M = 0.2  # E5a, E5b and E5 are one signal, so the delay of one gives the others
 _GALILEO_E5_BANDS = (5, 7, 8)
 
@@ -87,7 +95,7 @@ class CodeModel(dict[int, tuple[float, float]]):
         elif (sibling := self._on_band(self._stated, band)) is not None:
             found = sibling, sibling_m
         elif np.isnan(CENTRE_HZ[self._system, band]):
-            found = 0.0, _UNKNOWN_BAND_M
+            found = 0.0, _UNKNOWN_BAND_M[self._system]
         else:
             is_reference = signal in _REFERENCE_SIGNALS[self._system]
             sigma_m = max(self._band_sigma_m(band), 0.0 if is_reference else sibling_m)
@@ -138,7 +146,7 @@ class CodeModel(dict[int, tuple[float, float]]):
         if band in self._bands:
             return _STATED_M
         is_e5 = self._system is System.GALILEO and band in _GALILEO_E5_BANDS
-        return _GALILEO_E5_M if is_e5 else _UNKNOWN_BAND_M
+        return _GALILEO_E5_M if is_e5 else _UNKNOWN_BAND_M[self._system]
 
     def _on_clock_datum(self, group: dict[int, float]) -> dict[int, float]:
         """Shift biases known only against each other, so that the clock's reference has none."""
@@ -185,13 +193,20 @@ NO_PHASES = PhaseModel()
 class BiasTable:
     """The bias models of a list of satellites, read out by rows of satellite and signal."""
 
-    def __init__(self, sat: Ints, codes: Sequence[CodeModel], phases: Sequence[PhaseModel]) -> None:
-        self._codes = dict(zip(sat.tolist(), codes, strict=True))
-        self._phases = {one: model for one, model in zip(self._codes, phases, strict=True) if model}
-        self.has_phase_biases = any(
-            bias.integer for model in self._phases.values() for bias in model.values()
-        )
+    def __init__(self, codes: dict[int, CodeModel], phases: dict[int, PhaseModel]) -> None:
+        self._codes, self._phases = codes, phases
         self._recent: dict[bytes, SignalCorrections] = {}
+
+    @cached_property
+    def has_integer_phases(self) -> bool:
+        return any(bias.integer for model in self._phases.values() for bias in model.values())
+
+    def is_like(self, other: "BiasTable") -> bool:
+        return (
+            self._codes.keys() == other._codes.keys()
+            and all(map(is_, self._codes.values(), other._codes.values()))
+            and self._phases == other._phases
+        )
 
     def rows(self, sat_rows: Ints, signal_rows: Ints) -> SignalCorrections:
         key = sat_rows.tobytes() + signal_rows.tobytes()
@@ -202,13 +217,16 @@ class BiasTable:
         return self._recent[key]
 
     def _look_up(self, sats: list[int], signals: list[int]) -> SignalCorrections:
-        rows = list(zip(sats, signals, strict=True))
-        codes = [value for sat, signal in rows for value in self._codes[sat][signal]]
-        code_m, code_sigma_m = np.array(codes).reshape(-1, 2).T
-        phases = np.zeros((3, len(rows)))
+        codes = map(getitem, map(self._codes.__getitem__, sats), signals)
+        code_m, code_sigma_m = _columns(codes, 2)
+        phases = np.zeros((3, len(sats)))
         if self._phases:
-            found = [v for sat, signal in rows for v in self._phases.get(sat, NO_PHASES)[signal]]
-            phases = np.array(found, np.float64).reshape(-1, 3).T
+            models = map(self._phases.get, sats, repeat(NO_PHASES))
+            phases = _columns(map(getitem, models, signals), 3)
         return SignalCorrections(
             code_m, code_sigma_m, phases[0], phases[1] > 0, phases[2].astype(np.int64)
         )
+
+
+def _columns(rows: Iterable[tuple[float, ...]], count: int) -> Floats:
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, count).T

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints
-from rtpos.gnss.messages import Source
+from rtpos.gnss.messages import Role, Source
 from rtpos.gnss.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from rtpos.gnss.satellites import SATELLITE_COUNT, UNKNOWN_CHANNEL
 from rtpos.gnss.time import HOUR, SECOND, GpsTime
@@ -17,7 +17,9 @@ from rtpos.orbits import glonass, kepler, tracks
 from rtpos.orbits.group_delays import clock_bands, group_delays
 from rtpos.orbits.span import NEVER, Span, span_around
 
-MOST_PER_SATELLITE = 1024  # a week of Galileo's, given up front
+# Spent ephemerides are dropped as epochs pass. These bounds hold where no epoch comes.
+MOST_PER_SATELLITE = 8192  # eight weeks of Galileo's, from navigation files given up front
+MOST_FROM_CORRECTIONS = 256  # a correction stream flows on while the receiver is down
 _TIDY_FROM = 48  # per satellite; fewer are left alone, so one wild epoch time costs nothing
 _SAVED_PER_SATELLITE = 4  # enough for corrections that lag behind the broadcast
 _SECOND_CHOICE_DELAY = HOUR  # F/NAV serves only where I/NAV is this much older
@@ -138,7 +140,8 @@ class Ephemerides:
         now = self._now
         while len(entries) > _TIDY_FROM and now is not None and entries[0].usable.until < now:
             self._remove(entries[0])
-        if len(entries) > MOST_PER_SATELLITE:
+        is_streamed = entries[0].source.role is Role.CORRECTIONS
+        if len(entries) > (MOST_FROM_CORRECTIONS if is_streamed else MOST_PER_SATELLITE):
             self._remove(entries[0])
 
     def _remove(self, entry: Entry) -> None:
@@ -163,8 +166,10 @@ def stack_tracks(entries: Sequence[Entry | None], for_ssr: Sequence[bool], time:
         _fit_elements(elements, window * TRACK_WINDOW + TRACK_WINDOW // 2)
     if vectors:
         _fit_vectors(vectors)
-    rows = [tracks.NO_TRACK if entry is None else entry.track for entry in entries]
-    return np.array(rows).reshape(len(rows), len(tracks.NO_TRACK))
+    stacked = np.full((len(entries), len(tracks.NO_TRACK)), np.nan)
+    if rows := [row for row, entry in enumerate(entries) if entry]:
+        stacked[rows] = [entry.track for entry in entries if entry]
+    return stacked
 
 
 def _fit_elements(wanted: list[tuple[Entry, KeplerEphemeris, bool]], centre: GpsTime) -> None:

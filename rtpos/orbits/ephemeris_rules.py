@@ -3,8 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from rtpos.gnss.arrays import Ints
 from rtpos.gnss.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
-from rtpos.gnss.satellites import SATELLITE_COUNT, System, number_of, system_of
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System, number_of, system_of
 from rtpos.gnss.time import DAY, HOUR, MINUTE, SECOND, GpsTime
 from rtpos.orbits.kepler import is_beidou_geo, toe_of_week_s
 from rtpos.orbits.span import Span
@@ -19,9 +22,9 @@ class _Rule(NamedTuple):
 
 
 _RULES = {
-    System.GPS: _Rule(0.5, (-120, 120), (-125, 180), 10.0),
-    System.GLONASS: _Rule(2.0, (-15, 15), (-60, 60), 8.0),
-    System.GALILEO: _Rule(0.25, (0, 150), (-20, 240), 4.0),
+    System.GPS: _Rule(0.5, (-120, 120), (-125, 180), 5.0),
+    System.GLONASS: _Rule(2.0, (-15, 15), (-60, 60), 10.0),
+    System.GALILEO: _Rule(0.25, (0, 165), (-20, 240), 2.0),
     System.BEIDOU: _Rule(0.5, (0, 60), (-60, 180), 2.0),
     System.QZSS: _Rule(1.0, (-60, 60), (-120, 120), 4.0),
 }
@@ -37,6 +40,12 @@ _URA_SHARE = 0.5  # of the rest, as a standard deviation
 _GALILEO_HEALTH = {"INAV": 0b111_000_111, "FNAV": 0b000_111_000}
 _QZSS_L1_L2_L5 = 0b101100
 _QZSS_CA_AND_CB = 0b010001  # a satellite sends one of L1 C/A and L1 C/B, and flags the other
+
+# BeiDou's AODE is only an age, so SSR names an ephemeris by toe / 720 s modulo 240 (IGS SSR 1.00,
+# IDF012). Streams differ by 120 in that number, which is a day, so it is compared modulo 120.
+# GLONASS is named by the seven bits of tb.
+_BEIDOU_ISSUES = 120
+SSR_ISSUE_COUNT: Ints = np.array([256, 128, 1024, _BEIDOU_ISSUES, 256])[SYSTEM_OF]
 
 
 def is_beidou_2(sat: int) -> bool:
@@ -67,7 +76,7 @@ def is_second_choice(eph: Ephemeris) -> bool:
 def ssr_issue(eph: Ephemeris) -> int:
     """The issue of data by which SSR corrections name this ephemeris."""
     if isinstance(eph, KeplerEphemeris) and system_of(eph.sat) is System.BEIDOU:
-        return int(toe_of_week_s(eph)) // 720 % 240  # AODE is an age (IGS SSR 1.00, IDF012)
+        return int(toe_of_week_s(eph)) // 720 % _BEIDOU_ISSUES
     return eph.iode
 
 

@@ -1,5 +1,6 @@
 """What an ephemeris says about code biases, and which bands each kind of clock refers to."""
 
+from functools import cache
 from typing import NamedTuple
 
 from rtpos.gnss.constants import SPEED_OF_LIGHT
@@ -23,7 +24,7 @@ _BEIDOU_BANDS: Bands = (6, 6)
 
 _LARGEST_DELAY_S = 2e-7  # beyond this the field means "not available"
 _STATED_M = 0.1  # the error of a broadcast delay
-_NEIGHBOUR_M = 0.3  # of a delay borrowed from a band that shares its transmitter chain
+_NEIGHBOUR_M = 0.5  # of a delay borrowed from a band that shares its transmitter chain
 
 
 class BandDelay(NamedTuple):
@@ -35,6 +36,7 @@ class BandDelay(NamedTuple):
 GroupDelays = tuple[BandDelay, ...]
 
 
+@cache
 def dispersion(system: System, band: int) -> float:
     """The ionospheric delay on a band, over that on band 1."""
     return float(CENTRE_HZ[system, 1] / CENTRE_HZ[system, band]) ** 2

@@ -21,6 +21,7 @@ from rtpos.orbits.samples import (
 _LONGEST_BRIDGE = 5 * MINUTE  # some files give some satellites only every five minutes
 _UNMEASURED_M2_S = 1e-5  # the walk of an older rubidium clock, for too short a file
 _FEWEST_TO_MEASURE = 5  # second differences
+_MOST_TO_MEASURE = 500
 _FEWEST_TO_COMPARE = 5  # satellites, to tell the reference clock's noise from their own
 
 
@@ -58,20 +59,23 @@ class ClockTable:
 
     def _measure_walk(self, inner: Mask, earlier: Ints, after: Ints) -> Floats:
         """Each clock's variance per second, from how far samples lie off their neighbours' line."""
-        rows, columns = np.nonzero(inner)
+        step = len(inner) // _MOST_TO_MEASURE + 1
         values, times_s = self.samples.values, self._times_s
-        left, right = earlier[rows, columns], after[rows, columns]
-        left_s, right_s = times_s[rows] - times_s[left], times_s[right] - times_s[rows]
-        line_m = values[left, columns] * right_s + values[right, columns] * left_s
-        off_m = values[rows, columns] - line_m / (left_s + right_s)
-        scaled = np.full(values.shape, np.nan)
-        scaled[rows, columns] = off_m / np.sqrt(left_s * right_s / (left_s + right_s))
+        inner, left, right = inner[::step], earlier[::step], after[::step] % len(values)
+        left_s = np.where(inner, times_s[::step, None] - times_s[left], np.nan)
+        right_s = times_s[right] - times_s[::step, None]
+        left_m, right_m = (np.take_along_axis(values, side, axis=0) for side in (left, right))
+        off_m = values[::step] - (left_m * right_s + right_m * left_s) / (left_s + right_s)
+        scaled = off_m / np.sqrt(left_s * right_s / (left_s + right_s))
         # What all satellites share is the reference clock's, and goes into the receiver's clock.
         shared = inner.sum(axis=1) >= _FEWEST_TO_COMPARE
-        scaled[shared] -= np.nanmedian(scaled[shared], axis=1, keepdims=True)
-        walk_m2_s = np.full(values.shape[1], _UNMEASURED_M2_S)
-        measured = inner.sum(axis=0) >= _FEWEST_TO_MEASURE
+        scaled[shared] -= _quantile(scaled[shared], 0.5)[:, None]
         # The 68th percentile is one standard deviation, whatever jumps the clock has made.
-        if measured.any():
-            walk_m2_s[measured] = np.nanpercentile(np.abs(scaled[:, measured]), 68.3, axis=0) ** 2
-        return walk_m2_s
+        walk_m2_s = _quantile(np.abs(scaled.T), 0.683) ** 2
+        return np.where(inner.sum(axis=0) >= _FEWEST_TO_MEASURE, walk_m2_s, _UNMEASURED_M2_S)
+
+
+def _quantile(rows: Floats, share: float) -> Floats:
+    """Of each row, NaN aside. `np.nanquantile` loops in Python, and is much slower."""
+    index = (share * np.isfinite(rows).sum(axis=1)).astype(np.int64)
+    return np.asarray(np.sort(rows, axis=1)[np.arange(len(rows)), index])

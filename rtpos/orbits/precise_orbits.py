@@ -1,7 +1,7 @@
 """Interpolation of SP3 positions.
 
-A Lagrange polynomial runs through ten nodes turned into a frame that does not rotate, where an
-orbit is much smoother (Schenewerk 2003, GPS Solutions 6).
+A Lagrange polynomial runs through ten to sixteen nodes, turned into a frame that does not rotate,
+where an orbit is much smoother.
 """
 
 from collections.abc import Sequence
@@ -19,12 +19,13 @@ from rtpos.orbits.kepler import is_beidou_geo
 from rtpos.orbits.samples import Coverage, Samples, last_row_where, next_row_where
 
 _NODES = 10
+_MOST_NODES = 16  # for the eccentric orbits of E14 and E18
 _RADII_M = 2e7, 5e7  # a position outside these is no navigation satellite's
 
 # The range error of a final orbit with its clock, for GPS, GLONASS, Galileo, BeiDou and QZSS.
 _SIGMA_M: Floats = np.array([0.01, 0.02, 0.01, 0.03, 0.05])[SYSTEM_OF]
 _SIGMA_M[[is_beidou_geo(sat) for sat in range(SATELLITE_COUNT)]] = 0.2
-_EXTRAPOLATED_M = 0.3  # added one interval past the last node
+_EXTRAPOLATED_M = 0.1  # the least that is added one interval past the last node
 
 
 class OrbitSeries:
@@ -48,27 +49,52 @@ class OrbitSeries:
         return self._recent[row]
 
     def _fit(self, row: int) -> Floats:
-        samples, served = self.samples, self._served[row]
+        samples = self.samples
         interval_s = samples.interval / SECOND
         centre_s = int(samples.times[row] + samples.interval // 2) // SECOND
-        starts = np.minimum(
-            np.maximum(row + 1 - _NODES // 2, self._first[row]), self._last[row] + 1 - _NODES
-        )
-        pos_ecef = np.full((len(served), tracks.TERMS, 3), np.nan)
-        for start in set(starts[served].tolist()):
-            rows, columns = slice(start, start + _NODES), served & (starts == start)
+        first, last = self._first[row], self._last[row]
+        pos_ecef = np.full((len(first), tracks.TERMS, 3), np.nan)
+        accuracy = np.full((len(first), len(tracks.Accuracy._fields)), np.nan)
+        served = self._served[row]
+        for run in set(zip(first[served].tolist(), last[served].tolist(), strict=True)):
+            columns = served & (first == run[0]) & (last == run[1])
+            rows = _stencil(row, *run)
             offsets = tuple((samples.times[rows] - centre_s * SECOND).tolist())
-            nodes = samples.values[rows, columns].transpose(1, 0, 2).reshape(-1, _NODES * 3)
-            pos_ecef[columns] = (nodes @ _resampler(offsets, interval_s)).reshape(
-                -1, tracks.TERMS, 3
-            )
-        accuracy = np.empty((len(served), len(tracks.Accuracy._fields)))
-        first_s = samples.times.take(self._first[row], mode="clip") / SECOND
-        last_s = samples.times[self._last[row]] / SECOND
-        accuracy.T[:3] = _SIGMA_M[samples.sat], (first_s + last_s) / 2, (last_s - first_s) / 2
-        accuracy[:, 3] = _EXTRAPOLATED_M / interval_s**2
+            nodes = samples.values[rows, columns].transpose(1, 0, 2).reshape(-1, 3 * len(offsets))
+            found = (nodes @ _resampler(offsets, interval_s)).reshape(-1, tracks.TERMS, 3)
+            pos_ecef[columns] = found
+            doubt_m = np.abs(nodes @ _last_term(offsets, interval_s)).max(axis=1)
+            sigma_m = _SIGMA_M[samples.sat[columns]]
+            accuracy[columns, 1:3] = samples.times[row] / SECOND, 0.0
+            if row < run[1]:
+                accuracy[columns, 0], accuracy[columns, 3] = np.hypot(sigma_m, doubt_m), 0.0
+            else:
+                accuracy[columns, 0] = sigma_m
+                accuracy[columns, 3] = np.maximum(doubt_m, _EXTRAPOLATED_M) / interval_s**2
         relativity_m = tracks.relativity_m(pos_ecef, interval_s)
         return tracks.fit(centre_s, interval_s, pos_ecef, relativity_m, accuracy)
+
+
+def _stencil(row: int, first: int, last: int) -> slice:
+    """The nodes for the interval after `row`. More help only if they lie evenly on both sides."""
+    count = max(min(2 * (row + 1 - first), 2 * (last - row), _MOST_NODES), _NODES)
+    start = min(max(row + 1 - count // 2, first), last + 1 - count)
+    return slice(start, start + count)
+
+
+@lru_cache(maxsize=64)
+def _last_term(offsets: tuple[int, ...], half_width_s: float) -> Floats:
+    """The matrix that gives what the furthest node adds, which is a measure of the error.
+
+    It looks at the middle of the interval, or at the end of one that lies past the last node.
+    """
+    term = _resampler(offsets, half_width_s).copy()
+    if abs(offsets[0]) > abs(offsets[-1]):
+        term[3:] -= _resampler(offsets[1:], half_width_s)
+    else:
+        term[:-3] -= _resampler(offsets[:-1], half_width_s)
+    node = np.abs(tracks.NODES - (0.5 if offsets[-1] < 0 else 0.0)).argmin()
+    return term[:, 3 * node : 3 * node + 3]
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtpos.gnss.arrays import Ints, Mask
+from rtpos.gnss.arrays import Ints
 from rtpos.gnss.corrections import Correction, CorrectionsWithdrawn
 from rtpos.gnss.messages import Source
 from rtpos.gnss.time import SECOND, GpsTime
@@ -48,12 +48,12 @@ class Providers:
             self._current = best[0]
         return best
 
-    def unfit(self, time: GpsTime, sat: Ints) -> Mask:
-        """The satellites that any provider says not to use."""
+    def unfit(self, time: GpsTime, sat: Ints) -> Ints:
+        """The rows of the satellites that any provider says not to use."""
         unfit = np.zeros(len(sat), np.bool_)
         for stream in self.streams.values():
             unfit |= stream.unfit_until_s[sat] > time / SECOND
-        return unfit
+        return unfit.nonzero()[0]
 
     def why_unused(self, time: GpsTime, sat: Ints) -> str | None:
         """Why no satellite is corrected although corrections have come."""
@@ -63,7 +63,7 @@ class Providers:
         name, age_s = f"the corrections from {stream.provider}", time / SECOND - stream.heard_s
         if stream.has_valid_pairs(time, sat):
             return f"the ephemerides that {name} refer to have not arrived yet"
-        if abs(age_s) > 3600:
+        if stream.heard_s and abs(age_s) > 3600:
             return f"{name} are dated {abs(age_s) / 3600:.0f} h {'ago' if age_s > 0 else 'ahead'}"
         if stream.live_until_s and stream.live_until_s < time / SECOND:
             return f"{name} have stopped"

@@ -6,11 +6,11 @@ import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.constants import SPEED_OF_LIGHT
-from rtpos.gnss.time import GpsTime
+from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits import tracks
 from rtpos.orbits.biases import BiasTable
 from rtpos.orbits.broadcast import TRACK_WINDOW, Entry, stack_tracks
-from rtpos.orbits.precise import PreciseRows
+from rtpos.orbits.precise import PreciseCover, PreciseRows
 from rtpos.orbits.span import NEVER, Span
 from rtpos.orbits.ssr_rows import SsrRows
 from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
@@ -20,17 +20,20 @@ class TrackStack:
     """The tracks of fixed sources, stacked anew only when time leaves their stretch."""
 
     def __init__(
-        self, entries: list[Entry | None], grade: Ints, precise: PreciseRows | None
+        self, sat: Ints, grade: Ints, entries: list[Entry | None], cover: PreciseCover | None
     ) -> None:
+        self.sources = sat.tobytes(), grade.tobytes(), entries, cover
         self.entries = entries
-        self.precise = precise
-        self._for_ssr = (grade == Grade.SSR.value).tolist()
+        self.precise = PreciseRows(cover, sat) if cover else None
+        self._grade = grade
         self._span = NEVER
         self._stacked = tracks.NO_TRACK
 
     def at(self, time: GpsTime) -> Floats:
         if not self._span.holds(time):
-            self._stacked = stack_tracks(self.entries, self._for_ssr, time)
+            self._stacked = stack_tracks(
+                self.entries, (self._grade == Grade.SSR.value).tolist(), time
+            )
             start = time - time % TRACK_WINDOW
             self._span = Span(start, start + TRACK_WINDOW)
             if self.precise:
@@ -57,14 +60,16 @@ class Selection:
     @property
     def has_phase_biases(self) -> bool:
         """Whether any phase keeps a whole number of cycles."""
-        return self.biases.has_phase_biases
+        return self.biases.has_integer_phases
 
     def correction_age_s(self, time: GpsTime) -> float | None:
         return self.ssr.age_s(time) if self.ssr else None
 
     def ephemeris_age_s(self, time: GpsTime) -> Floats:
         """The time since each ephemeris's reference time; NaN where none is in use."""
-        ages = [(time - entry.eph.toe) / 1e9 if entry else np.nan for entry in self.stack.entries]
+        ages = [
+            (time - entry.eph.toe) / SECOND if entry else np.nan for entry in self.stack.entries
+        ]
         return np.array(ages)
 
     def states(self, time: GpsTime, travel_s: Floats) -> SatelliteStates:
@@ -84,7 +89,7 @@ class Selection:
     def _states(self, time: GpsTime, travel_s: Floats, by_satellite_clock: bool) -> SatelliteStates:
         stacked = self.stack.at(time)
         values = tracks.evaluate(stacked, time, travel_s)
-        sigma_m, jitter_m = tracks.sigma_m(stacked, time), values[:, tracks.CLOCK] * 0.0
+        sigma_m, jitter_m = tracks.sigma_m(stacked, time), np.zeros(len(values))
         if self.stack.precise:
             self.stack.precise.add_clocks(values, jitter_m, time, travel_s)
         if self.ssr:
@@ -97,7 +102,7 @@ class Selection:
             values[:, tracks.CLOCK],
             values[:, tracks.DRIFT],
             sigma_m,
-            np.abs(jitter_m),
+            jitter_m,
             self.grade,
             self.issue,
             self.centre_of_mass,

@@ -12,8 +12,9 @@ import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.corrections import ClockCorrections, Correction, HighRateClocks, OrbitCorrections
-from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
+from rtpos.gnss.satellites import SATELLITE_COUNT
 from rtpos.gnss.time import SECOND
+from rtpos.orbits.ephemeris_rules import SSR_ISSUE_COUNT
 
 # Where a format states no validity. Until then an old correction is still better than none.
 ORBIT_LIFE_S = 240.0
@@ -22,8 +23,6 @@ _LIFE_INTERVALS = 3  # a slow stream's corrections last at least this many updat
 
 _LARGEST_M = 200.0  # a larger correction is a field's "not available" value
 _ISSUE_STEP_M = 0.03  # a clock that steps further may already belong to the next ephemeris
-_GLONASS_TB_BITS = 0x7F
-_ISSUE_BITS: Ints = np.where(SYSTEM_OF == System.GLONASS, _GLONASS_TB_BITS, -1)
 
 # The columns of a satellite's row: the orbit, the clock, and the high-rate clock.
 IODE, IOD_SSR, ORBIT_TIME, ORBIT_REFERENCE, ORBIT_END, ORBIT_DUE, CENTRE_OF_MASS = range(7)
@@ -53,7 +52,7 @@ class Pairs:
 
     def add_orbits(self, message: OrbitCorrections, centre_of_mass: bool) -> None:
         sat, time_s = message.sat, message.time / SECOND
-        rows, iode = self._latest[sat], message.iode & _ISSUE_BITS[sat]
+        rows, iode = self._latest[sat], message.iode % SSR_ISSUE_COUNT[sat]
         rows[rows[:, IODE] != iode, ISSUE_TIME] = time_s
         rows[:, IODE] = iode
         rows[:, IOD_SSR : CENTRE_OF_MASS + 1] = (
@@ -69,7 +68,9 @@ class Pairs:
 
     def add_clocks(self, message: ClockCorrections) -> None:
         sat, rows = message.sat, self._latest[message.sat]
-        rows[:, CLOCK_IODE] = np.nan if message.iode is None else message.iode & _ISSUE_BITS[sat]
+        rows[:, CLOCK_IODE] = (
+            np.nan if message.iode is None else message.iode % SSR_ISSUE_COUNT[sat]
+        )
         rows[:, CLOCK_IOD_SSR : CLOCK_END + 1] = (
             message.iod_ssr,
             message.time / SECOND,

@@ -21,7 +21,7 @@ from rtpos.gnss.messages import Source
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
 from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits import ssr_pairs as column
-from rtpos.orbits.biases import NO_CODES, NO_PHASES, PhaseBias, PhaseModel, StatedCodes
+from rtpos.orbits.biases import PhaseBias, PhaseModel, StatedCodes
 from rtpos.orbits.broadcast import Entry, Ephemerides
 from rtpos.orbits.ephemeris_rules import is_beidou_2
 from rtpos.orbits.kepler import is_beidou_geo
@@ -29,7 +29,7 @@ from rtpos.orbits.ssr_pairs import CLOCK_LIFE_S, ORBIT_LIFE_S, Pairs, end_s
 from rtpos.orbits.ssr_rows import SsrRows
 
 HAS_PROVIDER = "Galileo HAS"
-_HAS_MOUNT = "00EUH"  # the internet form of HAS is served as SSRA00EUH0
+_HAS_INTERNET = "SSR 270/"  # the provider number in the RTCM form of HAS
 
 # The range error after correction, for GPS, GLONASS, Galileo, BeiDou and QZSS.
 _SIGMA_M: Floats = np.array([0.04, 0.1, 0.04, 0.08, 0.15])[SYSTEM_OF]
@@ -37,7 +37,6 @@ _SIGMA_M[[is_beidou_2(sat) for sat in range(SATELLITE_COUNT)]] = 0.15
 _SIGMA_M[[is_beidou_geo(sat) for sat in range(SATELLITE_COUNT)]] = 0.4
 _HAS_SIGMA_M: Floats = np.where(SYSTEM_OF == System.GALILEO, 0.1, 0.15)
 
-_CODE_BIAS_LIFE_S = 86_400.0  # they move by centimetres in a month
 _PHASE_BIAS_LIFE_S = 600.0
 _SILENCE_S = 45.0  # without a clock for this long, a stream has stopped
 _AHEAD_S = 120.0  # a correction dated further ahead of the receiver is misdated
@@ -56,25 +55,23 @@ class SsrStream:
     def __init__(self, source: Source, provider: str) -> None:
         self.source, self.provider = source, provider
         self.is_has_signal = provider == HAS_PROVIDER
-        self.is_has = self.is_has_signal or _HAS_MOUNT in source.name.upper()
+        self.is_has = self.is_has_signal or provider.startswith(_HAS_INTERNET)
         self.issue = zlib.crc32(f"{source.name} {provider}".encode(errors="replace")) << 8
-        self.heard_s = 0.0  # the time of the latest message
+        self.heard_s = 0.0  # the time of the latest orbit or clock
         self.live_since_s = self.live_until_s = 0.0
         self.unfit_until_s: Floats = np.zeros(SATELLITE_COUNT)
         self.bias_revision = 0
         self._pairs = Pairs()
         self._usual_sigma_m = _HAS_SIGMA_M if self.is_has else _SIGMA_M
         self._sigma_m = self._usual_sigma_m.copy()
-        self._codes: dict[int, StatedCodes] = {}
-        self._phases: dict[int, PhaseModel] = {}
-        self._code_end_s: Floats = np.zeros(SATELLITE_COUNT)
+        self.codes: dict[int, StatedCodes] = {}  # they move by centimetres a month: none expires
+        self.phases: dict[int, PhaseModel] = {}
         self._phase_end_s: Floats = np.zeros(SATELLITE_COUNT)
         self._phase_iod_ssr: Floats = np.zeros(SATELLITE_COUNT)
         self._log: deque[Correction] = deque(maxlen=_LONGEST_LOG)
         self._lasting: dict[tuple[type, int], Correction] = {}
 
     def add(self, message: Correction) -> None:
-        self.heard_s = message.time / SECOND
         match message:
             case OrbitCorrections():
                 stated = message.centre_of_mass
@@ -120,19 +117,12 @@ class SsrStream:
     def has_valid_pairs(self, time: GpsTime, sat: Ints) -> bool:
         return bool(_are_valid(self._pairs.current[sat], time / SECOND).any())
 
-    def bias_validity(self, time: GpsTime, sat: Ints, iod_ssr: Floats) -> tuple[Mask, Mask]:
-        """Which satellites have valid code biases, and which valid phase biases."""
-        time_s = time / SECOND
-        phases = self._phase_end_s[sat] > time_s
-        if not self.is_has_signal:
-            phases &= self._phase_iod_ssr[sat] == iod_ssr
-        return self._code_end_s[sat] > time_s, phases
-
-    def codes(self, sat: int) -> StatedCodes:
-        return self._codes.get(sat, NO_CODES)
-
-    def phases(self, sat: int) -> PhaseModel:
-        return self._phases.get(sat, NO_PHASES)
+    def with_phase_biases(self, time: GpsTime, sat: Ints, iod_ssr: Floats) -> set[int]:
+        """The satellites whose phase biases are valid, and go with clocks of these issues."""
+        if not self.phases:
+            return set()
+        valid = (self._phase_end_s[sat] > time / SECOND) & (self._phase_iod_ssr[sat] == iod_ssr)
+        return set(sat[valid].tolist())
 
     def messages(self) -> list[Correction]:
         """The messages that still matter, in an order that rebuilds this state."""
@@ -141,6 +131,7 @@ class SsrStream:
         return lasting + recent
 
     def _remember(self, message: Correction) -> None:
+        self.heard_s = message.time / SECOND
         self._log.append(message)
         while end_s(self._log[0], ORBIT_LIFE_S) < self.heard_s and len(self._log) > 1:
             self._log.popleft()
@@ -161,11 +152,9 @@ class SsrStream:
             if math.isfinite(bias_m):
                 values[sat].append((signal, bias_m))
         codes = {sat: StatedCodes(tuple(stated)) for sat, stated in values.items()}
-        if not codes.items() <= self._codes.items():
-            self._codes.update(codes)
+        if not codes.items() <= self.codes.items():
+            self.codes.update(codes)
             self.bias_revision += 1
-        # A stated validity is passed over: an old code bias is far better than none.
-        self._code_end_s[list(codes)] = self.heard_s + _CODE_BIAS_LIFE_S
         self._keep(message, message.sat)
 
     def _add_phase_biases(self, message: PhaseBiases) -> None:
@@ -176,7 +165,7 @@ class SsrStream:
         for sat, signal, bias_m, whole, count in zip(*(c.tolist() for c in columns), strict=True):
             if math.isfinite(bias_m):
                 phases[sat][signal] = PhaseBias(bias_m, whole, count)
-        self._phases.update(phases)
+        self.phases.update(phases)
         self.bias_revision += 1
         self._phase_end_s[message.sat] = end_s(message, _PHASE_BIAS_LIFE_S)
         self._phase_iod_ssr[message.sat] = message.iod_ssr

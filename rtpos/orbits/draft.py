@@ -1,0 +1,73 @@
+"""A selection in the making."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtpos.gnss.arrays import Ints
+from rtpos.gnss.solution import Unused
+from rtpos.gnss.time import GpsTime, from_seconds
+from rtpos.orbits import ssr_pairs
+from rtpos.orbits.broadcast import Entry
+from rtpos.orbits.precise import PreciseCover
+from rtpos.orbits.span import Span
+from rtpos.orbits.ssr_rows import SsrRows
+from rtpos.orbits.ssr_stream import Served, SsrStream
+from rtpos.orbits.states import Grade
+
+BROADCAST_FRAME = "WGS84"
+SSR_FRAME = "ITRF2020"
+
+
+class Draft:
+    """It starts from the broadcast ephemerides, and better sources replace some of them."""
+
+    def __init__(self, sat: Ints, current: list[Entry | None], span: Span) -> None:
+        self.sat, self.current, self.span = sat, current, span
+        self.entries = [entry if entry and entry.healthy else None for entry in current]
+        self.issue: Ints = np.array([e.issue if e else 0 for e in self.entries], np.int64)
+        self.grade: Ints = (self.issue != 0).astype(np.int64)
+        self.unused: Ints = np.zeros(len(sat), np.int64)
+        if None in self.entries:
+            self.unused[:] = [_why_unused(entry) for entry in current]
+        self.centre_of_mass = np.zeros(len(sat), np.bool_)
+        self.provider: str | None = None
+        self.frame = BROADCAST_FRAME
+        self.why: str | None = None
+        self.cover: PreciseCover | None = None
+        self.stream: SsrStream | None = None
+        self.ssr: SsrRows | None = None
+        self.ssr_phases: set[int] = set()  # the satellites with phase biases from the stream
+
+    def use_precise(self, cover: PreciseCover) -> None:
+        rows = cover.served[self.sat].nonzero()[0]
+        self._upgrade(rows, Grade.PRECISE, [None] * len(rows))
+        self.issue[rows] = cover.issue[self.sat[rows]]
+        self.centre_of_mass[rows] = True
+        self.cover, self.provider, self.frame = cover, cover.provider, cover.frame
+
+    def use_ssr(self, stream: SsrStream, served: Served, time: GpsTime) -> None:
+        rows, pairs = served.corrections.rows, served.corrections.pairs
+        sat = self.sat[rows]
+        self._upgrade(rows, Grade.SSR, served.entries)
+        self.issue[rows] = stream.issue
+        self.centre_of_mass[rows] = pairs[:, ssr_pairs.CENTRE_OF_MASS]
+        self.span = self.span.within(Span(until=from_seconds(served.until_s) + 1))
+        self.stream, self.ssr = stream, served.corrections
+        self.provider, self.frame = stream.provider, SSR_FRAME
+        self.ssr_phases = stream.with_phase_biases(time, sat, pairs[:, ssr_pairs.IOD_SSR])
+
+    def refuse(self, rows: Ints, cause: Unused) -> None:
+        self._upgrade(rows, Grade.NONE, [None] * len(rows))
+        self.unused[rows], self.issue[rows] = cause, 0
+
+    def _upgrade(self, rows: Ints, grade: Grade, entries: Sequence[Entry | None]) -> None:
+        self.grade[rows], self.unused[rows] = grade.value, 0
+        for row, entry in zip(rows.tolist(), entries, strict=True):
+            self.entries[row] = entry
+
+
+def _why_unused(entry: Entry | None) -> Unused:
+    if entry is None:
+        return Unused.NO_EPHEMERIS
+    return Unused.USED if entry.healthy else Unused.UNHEALTHY
