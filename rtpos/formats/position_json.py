@@ -5,6 +5,7 @@ import math
 import msgspec
 import numpy as np
 
+from rtpos.formats.figures import sigma_enu_m
 from rtpos.gnss.satellites import satellite_name
 from rtpos.gnss.solution import Event, Position, Sky, Solution, Unused
 from rtpos.gnss.time import utc_text, week_and_tow
@@ -22,10 +23,6 @@ def _plain(value: object) -> object:
 
 # msgspec writes NaN and infinity as null, so the result is always valid JSON.
 to_json = msgspec.json.Encoder(enc_hook=_plain).encode
-
-
-def sigma_enu_m(position: Position) -> list[float]:
-    return [math.sqrt(abs(variance)) for variance in position.covariance_enu.diagonal().tolist()]
 
 
 def position_record(solution: Solution) -> Record:

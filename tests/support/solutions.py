@@ -65,3 +65,19 @@ def make_solution(after_s=0.0, **changes):
 def make_no_fix(after_s=0.0, **changes):
     nothing = {"position": None, "correction_age_s": None, "zenith_delay": None}
     return make_solution(after_s, fix=Fix.NONE, why="too few satellites", **nothing | changes)
+
+
+def encode(encoder, *solutions):
+    """The whole text that an encoder makes of some solutions."""
+    records = [record for solution in solutions for record in encoder.solution(solution)]
+    return (encoder.header + b"".join(records) + encoder.footer()).decode()
+
+
+def make_status(publisher):
+    rover = {"name": "serial:///dev/ttyACM0", "role": "rover", "up": True, "reason": None}
+    rover |= {"age_s": 0.2, "bytes": 52_000, "frames": 310, "reconnects": 0}
+    caster = rover | {"name": "ntrip://caster.example/SSRA", "role": "corrections", "up": False}
+    caster |= {"reason": "the caster refused the password", "age_s": None, "reconnects": 3}
+    counts = {"epochs": 60, "shed_epochs": 2, "uptime_s": 61.0}
+    parts = {"inputs": [rover, caster], "engine": {}, "outputs": publisher.counters()}
+    return {"schema": 1, **parts, **counts}

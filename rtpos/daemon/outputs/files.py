@@ -7,6 +7,7 @@ import os
 import queue
 import sys
 import threading
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,9 +27,10 @@ class _File:
         self._stream = _standard_output() if path is None else _open(path, encoder, keep)
         self._owned = path is not None
         self._rewinds = path is not None and path.is_file()
-        self._end = self._stream.seek(0, os.SEEK_END) if self._rewinds else 0
-        self._header = b"" if self._end else encoder.header
-        self._footer = b""
+        self._header, self._footer = encoder.header, b""
+        if self._rewinds and self._stream.seek(0, os.SEEK_END):
+            self._stream.seek(-1, os.SEEK_END)  # a power cut may have left half a line
+            self._header = b"" if self._stream.read(1) == b"\n" else b"\n"
 
     def write(self, data: bytes, footer: bytes) -> None:
         data = self._header + data
@@ -39,11 +41,11 @@ class _File:
         self._header, self._footer = b"", footer
 
     def _write_over_footer(self, data: bytes, footer: bytes) -> None:
-        self._end = self._stream.seek(-len(self._footer), os.SEEK_END)
+        end = self._stream.seek(-len(self._footer), os.SEEK_END)
         try:
             self._write_all(data + footer)
         except OSError:
-            self._stream.seek(self._end)
+            self._stream.seek(end)
             self._write_all(self._footer)
             self._stream.truncate()
             raise
@@ -74,21 +76,25 @@ def _open(path: Path, encoder: Encoder, keep: bool) -> BinaryIO:
         if keep and encoder.is_document and path.is_file() and path.stat().st_size:
             numbered = (path.with_stem(f"{path.stem}.{n}") for n in itertools.count(1))
             path.rename(next(name for name in numbered if not name.exists()))
-        return path.open("ab" if keep and not encoder.is_document else "wb", buffering=0)
+        if keep and path.is_file() and not encoder.is_document:
+            return path.open("a+b", buffering=0)
+        return path.open("wb", buffering=0)
     except OSError as error:
         raise UsageError(f"cannot write {path}: {cause(error)}") from None
 
 
-class LiveFile(Sink):
+@dataclass
+class _FileSink(Sink):
+    health: Health
+    _path: Path | None  # None for standard output
+    _encoder: Encoder
+
+
+class LiveFile(_FileSink):
     """Appends from a thread of its own, so a slow card or a full pipe delays nothing."""
 
-    def __init__(self, health: Health, path: Path | None, encoder: Encoder) -> None:
-        self.health = health
-        self._path = path
-        self._encoder = encoder
-        self._queue: queue.SimpleQueue[tuple[bytes, bytes] | None] = queue.SimpleQueue()
-
     async def open(self) -> None:
+        self._queue: queue.SimpleQueue[tuple[bytes, bytes] | None] = queue.SimpleQueue()
         file = _File(self._path, self._encoder, keep=True)
         self.health.working()
         self._queue.put((b"", self._encoder.footer()))
@@ -121,17 +127,12 @@ class LiveFile(Sink):
         await asyncio.to_thread(self._thread.join, CLOSE_TIMEOUT_S)
 
 
-class LosslessFile(Sink):
+class LosslessFile(_FileSink):
     """Replaces the file, writes in batches, and fails the run rather than lose a record."""
 
-    def __init__(self, health: Health, path: Path | None, encoder: Encoder) -> None:
-        self.health = health
-        self._path = path
-        self._encoder = encoder
+    async def open(self) -> None:
         self._batch: list[bytes] = []
         self._error: OSError | None = None
-
-    async def open(self) -> None:
         self._file = _File(self._path, self._encoder, keep=False)
         self.health.working()
 

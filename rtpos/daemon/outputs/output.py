@@ -1,6 +1,7 @@
 """The two roles in this package: an output takes solutions and events, a sink takes bytes."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import structlog
@@ -8,11 +9,12 @@ import structlog
 from rtpos.gnss.solution import Event, Solution
 
 log = structlog.get_logger()
+StatusSource = Callable[[], dict[str, object]]
 
 
-@dataclass(slots=True)
+@dataclass
 class Health:
-    """How one output is doing. It counts records: lines, groups of sentences or messages."""
+    """How one output is doing. It counts records: lines, sentences or messages."""
 
     name: str
     up: bool = False

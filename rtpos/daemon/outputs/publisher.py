@@ -1,15 +1,17 @@
 """Hands each solution and event to every output, and lets none of them hold up the rest."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from contextlib import AsyncExitStack
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Self
 
 from rtpos.daemon.outputs.config import OutputConfig
-from rtpos.daemon.outputs.output import Output, log
+from rtpos.daemon.outputs.output import Output, StatusSource, log
 from rtpos.daemon.outputs.streams import stream_outputs
-from rtpos.gnss.solution import Event, Solution
+from rtpos.gnss.errors import UsageError
+from rtpos.gnss.solution import Event, Fix, Solution
 
 
 class Publisher:
@@ -19,9 +21,7 @@ class Publisher:
     replay, files and MQTT lose nothing: `drain` waits for them, and raises if one has failed.
     """
 
-    def __init__(
-        self, config: OutputConfig, status: Callable[[], dict[str, object]], lossless: bool = False
-    ) -> None:
+    def __init__(self, config: OutputConfig, status: StatusSource, lossless: bool = False) -> None:
         self._outputs = list(_outputs(config, status, lossless))
         self._opened = AsyncExitStack()
 
@@ -38,6 +38,8 @@ class Publisher:
 
     def publish(self, item: Solution | Event) -> None:
         """Never waits and never raises."""
+        if isinstance(item, Solution):
+            item = _finite(item)
         for output in self._outputs:
             try:
                 output.publish(item)
@@ -54,11 +56,27 @@ class Publisher:
 
     def counters(self) -> dict[str, dict[str, object]]:
         """Each output's health, by its name."""
-        counters = [asdict(output.health) for output in self._outputs]
+        counters = [dict(vars(output.health)) for output in self._outputs]
         return {health.pop("name"): health for health in counters}
 
 
-def _outputs(
-    config: OutputConfig, status: Callable[[], dict[str, object]], lossless: bool
-) -> Iterator[Output]:
+def _finite(solution: Solution) -> Solution:
+    """No consumer may get a good fix with an empty coordinate."""
+    position = solution.position
+    if position is None or math.isfinite(sum(position.geodetic) + position.covariance_enu.trace()):
+        return solution
+    return replace(solution, fix=Fix.NONE, position=None, why="the solution is not a number")
+
+
+def _outputs(config: OutputConfig, status: StatusSource, lossless: bool) -> Iterator[Output]:
     yield from stream_outputs(config, lossless)
+    if config.mqtt:
+        from rtpos.daemon.outputs.mqtt import MqttOutput
+
+        yield MqttOutput(config, status, lossless)
+    elif config.home_assistant or config.owntracks:
+        raise UsageError("Home Assistant and OwnTracks need a broker: add --mqtt")
+    if config.http:
+        from rtpos.daemon.outputs.web import WebOutput
+
+        yield WebOutput(config.http, config.name, status)
