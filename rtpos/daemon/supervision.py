@@ -1,5 +1,8 @@
 """How both the daemon and a replay drive an engine, so that they agree even on faults."""
 
+import traceback
+from pathlib import Path
+
 from rtpos.engine.engine import Engine
 from rtpos.engine.settings import Settings
 from rtpos.gnss.errors import InputError
@@ -28,5 +31,7 @@ def process(engine: Engine, message: Message, source: Source) -> list[Solution |
     try:
         return engine.process(message, source)
     except Exception as error:
-        text = f"skipped a message ({type(message).__name__}) from {source.name}: {error!r}"
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{Path(frame.filename).name}:{frame.lineno}"
+        text = f"skipped {type(message).__name__} from {source.name}: {error!r} at {place}"
         return [Event("internal_error", None, text)]

@@ -96,8 +96,8 @@ class SerialLink(Link):
         if code == errno.ENOENT:
             return "no such device: is the receiver plugged in?"
         if code in (errno.EBUSY, errno.EWOULDBLOCK):
-            holder = likely_holder(self._path) or "look for gpsd, ModemManager or a login console"
-            return f"the port is in use: {holder}"
+            holder = likely_holder(self._path)
+            return f"the port is in use: {holder or 'look for gpsd, ModemManager or a console'}"
         if code in (errno.EACCES, errno.EPERM):
             holder = likely_holder(self._path)  # a login console takes the port from its group
             cause = "permission denied: is this user in the dialout group?"
