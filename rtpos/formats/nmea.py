@@ -11,7 +11,7 @@ from rtpos.formats import figures
 from rtpos.formats.encoder import Encoder, Pace
 from rtpos.formats.figures import fixed
 from rtpos.gnss.arrays import Ints
-from rtpos.gnss.satellites import PER_SYSTEM, SYSTEM_OF, System
+from rtpos.gnss.satellites import PER_SYSTEM, SYSTEM_OF
 from rtpos.gnss.solution import Fix, Position, Sky, Solution, Unused
 from rtpos.gnss.time import SECOND
 
@@ -25,7 +25,7 @@ _QUALITY = {
 }  # fmt: skip
 _RMC_MODE = {0: "N", 1: "A", 2: "D", 4: "R", 5: "F"}  # by quality
 _VTG_MODE = _RMC_MODE | {4: "D", 5: "D"}  # VTG has no letters for RTK
-_GSV_TALKER = ("GP", "GL", "GA", "GB", "GQ")  # by system
+_SYSTEM_TALKER = ("GP", "GL", "GA", "GB", "GQ")  # by system
 _FIRST_ID = np.array([0, 64, 0, 0, 0])  # GLONASS slot 1 is satellite 65
 _GSA_SATELLITES = 12
 _GSV_SATELLITES = 4
@@ -62,7 +62,7 @@ class NmeaEncoder(Encoder):
             yield make(solution, self._options)
         if solution.sky is not None and self._sky_pace.due(solution.time):
             if "GSA" in self._options.sentences:
-                yield from _gsa(solution.position, solution.sky, self._options.talker)
+                yield from _gsa(solution.position, solution.sky)
             if "GSV" in self._options.sentences:
                 yield from _gsv(solution.sky)
 
@@ -165,13 +165,14 @@ def _ids(sky: Sky) -> Ints:
     return ids
 
 
-def _gsa(position: Position | None, sky: Sky, talker: str) -> Iterator[bytes]:
+def _gsa(position: Position | None, sky: Sky) -> Iterator[bytes]:
+    """Under each system's own talker: given GN, gpsd 3.22 takes every satellite for GPS."""
     if position is None:
-        yield _sentence(talker, "GSA", ["A", "1", *[""] * (_GSA_SATELLITES + 3), "1"])
+        yield _sentence("GP", "GSA", ["A", "1", *[""] * (_GSA_SATELLITES + 3), "1"])
         return
     dops = [_dop(position.dop.position), _dop(position.dop.horizontal), _dop(position.dop.vertical)]
     ids, used = _ids(sky), sky.unused == Unused.USED
-    for system in System:
+    for system, talker in enumerate(_SYSTEM_TALKER):
         names = [f"{n:02d}" for n in ids[used & (SYSTEM_OF[sky.sat] == system)].tolist()]
         for start in range(0, len(names), _GSA_SATELLITES):
             slots = (names[start:] + [""] * _GSA_SATELLITES)[:_GSA_SATELLITES]
@@ -182,7 +183,7 @@ def _gsv(sky: Sky) -> Iterator[bytes]:
     elevation_deg = np.degrees(sky.elevation_rad).clip(0)
     azimuth_deg = np.degrees(sky.azimuth_rad).round() % 360
     table = np.column_stack([_ids(sky), elevation_deg, azimuth_deg, sky.cn0_dbhz.clip(0, 99)])
-    for system, talker in enumerate(_GSV_TALKER):
+    for system, talker in enumerate(_SYSTEM_TALKER):
         rows = table[SYSTEM_OF[sky.sat] == system].tolist()
         total = math.ceil(len(rows) / _GSV_SATELLITES)
         for page in range(total):

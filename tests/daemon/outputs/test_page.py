@@ -1,0 +1,77 @@
+import asyncio
+import os
+
+import pytest
+from selenium import webdriver
+
+from rtpos.daemon.outputs import live_view
+from rtpos.gnss.solution import Event
+from tests.support.broker import free_port, until
+from tests.support.publishing import in_loop, publishing
+from tests.support.solutions import START, make_no_fix, make_position, make_solution
+
+MARKUP = "<img src=x onerror=alert(1)>"
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    " --disable-component-update --disable-sync --disable-dev-shm-usage"
+)
+
+
+@pytest.fixture
+def phone(program, tmp_path):
+    options = webdriver.ChromeOptions()
+    options.binary_location = program("chromium")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    for flag in *FLAGS.split(), f"--user-data-dir={tmp_path}":
+        options.add_argument(flag)
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")  # Chromium will not start as root without it
+    with webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver"))) as browser:
+        screen = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        yield browser
+
+
+@in_loop
+async def test_the_page_follows_a_run_on_a_phone(phone, monkeypatch):
+    def each(selector, value="e.textContent"):
+        script = f"return [...document.querySelectorAll(arguments[0])].map((e) => {value})"
+        return phone.execute_script(script, selector)
+
+    def shows(selector, text):
+        return until(lambda: text in "".join(each(selector)))
+
+    def background(scheme):
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        phone.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        return each("body", "Number(getComputedStyle(e).backgroundColor.match(/\\d+/))")[0]
+
+    port = free_port()
+    async with publishing(http=f":{port}", name=MARKUP) as publisher:
+        await asyncio.to_thread(phone.get, f"http://127.0.0.1:{port}/")
+        await shows("#why", "no epoch has come")
+        await shows("#inputs .down", "the caster refused the password")
+
+        for n in range(30):
+            position = make_position(lat=31.82406 + n * 1e-7)
+            publisher.publish(make_solution(n, position=position, why=MARKUP))
+        publisher.publish(Event("input_down", START, MARKUP))
+        await shows("#fix", "PPP float")
+        assert each("#why, #name, #events div") == [MARKUP] * 3
+        assert len(each("img")) == 1
+        assert "7.3 cm / 12 cm" in each("dd")  # 2.448 times 3 cm, and 1.96 times 6 cm
+        assert (len(each("#sky .satellite")), len(each("#signals i"))) == (9, 10)
+        assert each("#unused") == ["Not used: G07 (outlier), G13 (no ephemeris)"]
+        assert each("#convergence .trace", "e.points.length") == [30, 30]
+        assert each("#track .trace", "e.points[0].y > e.points[29].y") == [True]  # north is up
+        [ellipse] = each("#track ellipse", "e.getBoundingClientRect()")
+        assert ellipse["width"] / ellipse["height"] == pytest.approx(3 / 2, rel=0.05)
+        assert each("html", "e.scrollWidth") == [360]
+        assert background("dark") < 50 and background("light") > 200
+
+        publisher.publish(make_no_fix(30))
+        monkeypatch.setattr(live_view.LiveView, "fresh", False)
+        await shows("#alert", "No epoch for")
+        assert (each("#fix"), each("#track ellipse")) == (["No fix"], [])
+        assert phone.get_log("browser") == []  # no script error, and nothing fetched from outside
+    await shows("#alert", "does not answer")
