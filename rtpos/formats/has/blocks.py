@@ -115,12 +115,12 @@ def _clocks(
 
 def _read_biases(reader: Reader, mask: HasMask, counter_bits: int) -> Ints:
     """Satellite, signal, count and discontinuity counter of each cell that has a value."""
-    rows = [
+    rows: list[tuple[int, ...]] = [
         (sat, signal, reader.signed(_BIAS_BITS), reader.unsigned(counter_bits))
         for part in mask
         for sat, signal in part.cells
     ]
-    table = _table(list(rows), 4)
+    table = _table(rows, 4)
     usable = (table[:, 1] > 0) & np.isfinite(_available(table[:, 2], _BIAS_BITS))
     return table[np.flatnonzero(usable)].T
 

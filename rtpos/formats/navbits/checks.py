@@ -1,10 +1,10 @@
 """The parity and CRC of each navigation message."""
 
+from rtpos.formats.checksums import crc24q
 from rtpos.formats.navbits.layout import Bits
 
 # IS-GPS-200, table 20-XIV: the bits that each of D25 to D30 covers, out of D29*, D30*, d1 ... d24.
 _LNAV_PARITY = (0x2EC7CD2, 0x1763E69, 0x2BB1F34, 0x15D8F9A, 0x1AEC7CD, 0x22DEA27)
-_CRC24Q_GENERATOR = 0x1864CFB
 _BCH_GENERATOR = 0b10011  # x⁴ + x + 1
 
 # GLONASS ICD 5.1, 4.7: a Hamming code. Data bits 9 to 85 take the positions that are not powers
@@ -18,7 +18,7 @@ _HAMMING_MASKS = [
 
 def crc_holds(message: Bits) -> bool:
     """For a message that ends in its CRC-24Q: Galileo's, and GPS CNAV."""
-    return _remainder(message.value, _CRC24Q_GENERATOR) == 0
+    return crc24q(message.value.to_bytes((message.length + 7) // 8)) == 0
 
 
 def lnav_parity_holds(subframe: Bits) -> bool:

@@ -89,7 +89,7 @@ def kepler_ephemeris(
         toc=nearest(fields["toc"] * SECOND + behind, WEEK, now),
         sent=now,
         iode=fields["iode"],
-        iodc=fields.get("iodc", fields["iode"]),
+        iodc=fields["iodc" if "iodc" in fields else "iode"],
         group_delays_s=(fields["tgd1"], fields.get("tgd2", 0.0)),
         accuracy_m=accuracy_m,
         health=fields["health"],

@@ -1,6 +1,7 @@
 """Bit fields of a navigation message, listed in the order of its interface document."""
 
 import math
+import struct
 from typing import Any, Literal, NamedTuple
 
 Fields = dict[str, Any]  # by name: an int where the field has no scale, else a float in SI units
@@ -69,6 +70,6 @@ def join(*parts: Bits) -> Bits:
 def from_words(data: bytes, width: int = 32) -> Bits:
     """The low `width` bits of each little-endian 32-bit word, as UBX and SBF both pack them."""
     value, mask = 0, (1 << width) - 1
-    for at in range(0, len(data), 4):
-        value = value << width | int.from_bytes(data[at : at + 4], "little") & mask
+    for (word,) in struct.iter_unpack("<I", data):
+        value = value << width | word & mask
     return Bits(value, len(data) // 4 * width)

@@ -2,7 +2,7 @@
 
 _MESSAGES = {"RAWX": 0x15, "SFRBX": 0x13}  # their IDs in class RXM
 _RXM = 0x02
-_PORTS = ("USB", "UART1", "UART2")
+_PORTS = ("USB", "UART1")  # UART2 is usually a radio link, which raw data would swamp
 
 
 def raw_output_commands() -> list[bytes]:

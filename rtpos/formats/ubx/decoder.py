@@ -65,6 +65,6 @@ class UbxDecoder:
 
     def _now(self) -> GpsTime | None:
         """SFRBX has no time tag. Take this receiver's last, or else that of the other messages."""
-        if self._time is None and self._context.dated:
+        if self._time is None and self._context.dated and self._context.running:
             return self._context.now
         return self._time
