@@ -115,7 +115,7 @@ def obliquity(elevation_rad: Floats) -> Floats:
 def pierce_offsets(azimuth_rad: Floats, elevation_rad: Floats) -> Floats:
     """(n, 2): how far north and east of the receiver each ray meets that shell, in Earth angles."""
     angle = IGS_SHELL.earth_angle_rad(elevation_rad)
-    return (np.array([np.cos(azimuth_rad), np.sin(azimuth_rad)]) * angle).T
+    return np.array([angle * np.cos(azimuth_rad), angle * np.sin(azimuth_rad)]).T
 
 
 def _sigma_m(trust: Trust, delay_m: Floats, rays: Rays) -> Floats:

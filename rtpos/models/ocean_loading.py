@@ -55,7 +55,7 @@ def _interpolation_weights() -> Floats:
     frequency = _MULTIPLIERS @ DOODSON_DEG_PER_DAY
     weights = np.zeros((_BLQ_TIDES, len(frequency)))
     for species in range(3):
-        members = species == _SPECIES
+        members = np.equal(_SPECIES, species)
         given = sorted(np.flatnonzero(members[:_BLQ_TIDES]), key=lambda tide: frequency[tide])
         for tide, unit in zip(given, np.eye(len(given)), strict=True):
             weights[tide, members] = np.interp(frequency[members], frequency[given], unit)

@@ -60,7 +60,7 @@ def doodson_arguments_rad(time: GpsTime) -> Floats:
     days = _terrestrial_days(time)
     degrees = _DOODSON_DEG + DOODSON_DEG_PER_DAY * days
     degrees[0] += _SIDEREAL_DEG_PER_DAY * (_universal_days(time) - days)
-    return np.radians(degrees)
+    return degrees * (math.pi / 180)
 
 
 def _intermediate_positions(node: int) -> Floats:

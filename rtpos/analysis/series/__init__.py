@@ -1,0 +1,1 @@
+"""A station's coordinate history, from static results."""

@@ -1,0 +1,114 @@
+"""`rtpos series`: a station's coordinate history from static results."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from rtpos.analysis.series.dates import DateOrder, parse_time
+from rtpos.analysis.series.history import History, build_history, station_of
+from rtpos.analysis.series.reading import read_each
+from rtpos.analysis.series.report import days_csv, history_record, summary_text
+from rtpos.analysis.series.result import Reading
+from rtpos.cli.progress import progress_bar
+from rtpos.cli.values import FILE, Parsed
+from rtpos.formats.position_json import to_json
+from rtpos.gnss.errors import InputError, UsageError
+
+NOTES_SHOWN = 10
+PLOT_ENDINGS = ".png", ".svg", ".pdf"
+STDOUT = Path("-")
+WHEN = Parsed("date", partial(parse_time, hour=0))
+
+
+# No RTPOS_ variables here: RTPOS_JSON or RTPOS_CSV would name a running daemon's files.
+@click.command("series")
+@click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
+@click.option("--station", multiple=True, metavar="NAME", help="Take only results of this name.")
+@click.option("--step", multiple=True, type=WHEN, help="A known jump, such as an antenna change.")
+@click.option("--epoch", type=WHEN, help="Of the position, such as 2026.0. [default: the middle]")
+@click.option("--keep-outliers", is_flag=True, help="Fit every result.")
+@click.option("--mix-frames", is_flag=True, help="Take results in different frames as they stand.")
+@click.option(
+    "--date-order", type=click.Choice(get_args(DateOrder)), help="Of 01/02/2026 in a CSV."
+)
+@click.option("--json", type=FILE, metavar="TARGET", help="Write the figures to a file, or -.")
+@click.option("--csv", type=FILE, metavar="TARGET", help="Write a row a day to a file, or -.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw the history as .png, .svg or .pdf.")
+def command(**values: Any) -> None:
+    """Fit a station's history: position, velocity, seasonal terms and steps, without outliers.
+
+    A FILE is the --summary or the JSON Lines of a static replay, SINEX coordinates, or a CSV file
+    of results. Results of one day are combined by weighted least squares.
+    """
+    targets = [values[name] for name in ("json", "csv", "plot") if values[name]]
+    _check_targets(targets, values["files"])
+    save_plot = _plotter(values["plot"]) if values["plot"] else None
+    stations = values["station"]
+    reading = _read(values["files"], stations, values["date_order"])
+    history = build_history(
+        reading.results,
+        stations[0] if stations else station_of(reading.results),
+        values["epoch"],
+        values["step"],
+        mix_frames=values["mix_frames"],
+        keep_outliers=values["keep_outliers"],
+    )
+    skipped = [f"skipped {note}" for note in reading.notes[:NOTES_SHOWN]]
+    if len(reading.notes) > NOTES_SHOWN:
+        skipped.append(f"skipped {len(reading.notes) - NOTES_SHOWN} more")
+    history.notes[:0] = skipped
+    for note in history.notes:
+        click.echo(f"rtpos: {note}", err=True)
+
+    if STDOUT not in targets:
+        click.echo(summary_text(history))
+    if values["json"]:
+        _write(values["json"], to_json(history_record(history)) + b"\n")
+    if values["csv"]:
+        _write(values["csv"], days_csv(history).encode())
+    if save_plot:
+        save_plot(history, values["plot"])
+
+
+def _check_targets(targets: list[Path], files: tuple[Path, ...]) -> None:
+    taken = {path.resolve() for path in files}
+    for target in targets:
+        if target.resolve() in taken:
+            raise UsageError(f"{target} is already an input or another output")
+        taken.add(target.resolve())
+
+
+def _plotter(path: Path) -> Callable[[History, Path], None]:
+    if path.suffix.lower() not in PLOT_ENDINGS:
+        raise UsageError(f"--plot needs a name that ends in {', '.join(PLOT_ENDINGS)}")
+    try:
+        from rtpos.analysis.series.plot import save_plot
+    except ImportError:
+        raise UsageError("--plot needs matplotlib: pip install 'rtpos[plots]'") from None
+    return save_plot
+
+
+def _read(files: tuple[Path, ...], stations: tuple[str, ...], order: DateOrder | None) -> Reading:
+    everything = Reading()
+    with progress_bar("reading") as progress:
+        for count, reading in enumerate(read_each(files, stations, order), 1):
+            everything.results += reading.results
+            everything.notes += reading.notes
+            if not stations:
+                station_of(reading.results)  # says at once that a SINEX file needs --station
+            progress(count / len(files))
+    if not everything.results:
+        raise InputError(
+            everything.notes[0] if everything.notes else f"no result is of {' or '.join(stations)}"
+        )
+    return everything
+
+
+def _write(target: Path, content: bytes) -> None:
+    if target == STDOUT:
+        click.echo(content, nl=False)
+    else:
+        target.write_bytes(content)
