@@ -8,6 +8,7 @@ from rtpos.formats.rtcm.frame import message_number
 from rtpos.formats.sbf.decoder import SbfDecoder
 from rtpos.formats.ubx.decoder import UbxDecoder, frame_name
 from rtpos.gnss.messages import Message, Notice
+from rtpos.gnss.navigation import KeplerEphemeris
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.stream_context import StreamContext
 
@@ -22,6 +23,7 @@ class StreamDecoder:
     def __init__(self, context: StreamContext) -> None:
         self.counts: Counter[str] = Counter()  # frames with a good checksum, by name
         self.frames = 0
+        self._context = context
         self._malformed = 0
         self._framer = Framer()
         self._rtcm = RtcmDecoder(context)
@@ -54,18 +56,20 @@ class StreamDecoder:
         self.frames += len(frames)
         for protocol, frame in frames:
             name = _name(protocol, frame)
-            self.counts[
-                name if name in self.counts or len(self.counts) < MAX_NAMES else "other"
-            ] += 1
+            has_room = name in self.counts or len(self.counts) < MAX_NAMES
+            self.counts[name if has_room else "other"] += 1
             if protocol is Protocol.NMEA:
                 continue
             try:
-                messages += [
-                    m for m in self._decode[protocol](frame) if self._is_wanted(protocol, m)
-                ]
+                decoded = self._decode[protocol](frame)
             except ValueError as error:
                 self._malformed += 1
-                messages.append(Notice("bad_frame", f"{name} was skipped: {error}"))
+                decoded = [Notice("bad_frame", f"{name} was skipped: {error}")]
+            for message in decoded:
+                if isinstance(message, KeplerEphemeris):
+                    self._context.group_delays_s[message.sat] = message.group_delays_s[0]
+                if self._is_wanted(protocol, message):
+                    messages.append(message)
         return messages
 
     def _is_wanted(self, protocol: Protocol, message: Message) -> bool:

@@ -12,7 +12,8 @@ from rtpos.gnss.time import (
     nearest,
 )
 
-WEEK_ERA = 1024 * WEEK  # a 10-bit week number repeats after this
+WEEKS_IN_ERA = 1024  # a 10-bit week number repeats after these
+ERA = WEEKS_IN_ERA * WEEK
 WRITTEN = from_calendar(2026, 12, 1)  # no host that runs this code lives before it
 DATE_MARGIN = 366 * DAY  # how much later than the host's date, or WRITTEN, data may be
 MAX_STEP = 15 * MINUTE  # above any sampling interval or latency; a longer step needs a witness
@@ -32,6 +33,7 @@ class StreamContext:
         self.running = False  # whether the time of week comes from the data
         self.leap_seconds = LeapSeconds()
         self.glonass_channels: dict[int, int] = {}
+        self.group_delays_s: dict[int, float] = {}  # broadcast, to check SSR biases against
         self._latest = max(fallback, WRITTEN) + DATE_MARGIN
         self._proposed: GpsTime | None = None
         self._dissent: dict[int, set[int]] = {}  # senders, by the weeks that they would add
@@ -49,8 +51,8 @@ class StreamContext:
         """The full time of a GPS week number of which only the last 10 bits count."""
         time = week * WEEK + tow
         if self.dated:
-            return nearest(time, WEEK_ERA, self.now)
-        return self._latest - (self._latest - time) % WEEK_ERA
+            return nearest(time, ERA, self.now)
+        return self._latest - (self._latest - time) % ERA
 
     def moscow_reading(self, time: GpsTime) -> int:
         """What a GLONASS clock reads at a GPS time, on the calendar of `from_calendar`."""
@@ -83,7 +85,7 @@ class StreamContext:
         to change the week, as after days of silence.
         """
         weeks = (time - self.now + WEEK // 2) // WEEK
-        if not self.dated:
+        if not self.dated and time <= self._latest:
             self.dated = sure
         elif not sure:
             return
@@ -92,5 +94,7 @@ class StreamContext:
             senders.add(sender)
             if len(senders) < WITNESSES_TO_REDATE:
                 return
-        self._dissent.clear()
+            self.dated = True
+        # A 10-bit week agrees with any era, so it does not silence those that name a later one.
+        self._dissent = {} if weeks else {WEEKS_IN_ERA: self._dissent.get(WEEKS_IN_ERA, set())}
         self.now = self.now + weeks * WEEK if self.running else time

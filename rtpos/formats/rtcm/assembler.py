@@ -9,7 +9,7 @@ from rtpos.gnss.stream_context import MAX_STEP, StreamContext
 from rtpos.gnss.time import BEIDOU_BEHIND_GPS, DAY, SECOND, WEEK, GpsTime, nearest
 
 MAX_PARTS = 64  # of one epoch; seven systems in every type of message need about half
-EPOCHS_TO_LEARN_LEAP = 3  # lost messages can mimic a leap second once, but not thrice in a row
+PAIRS_TO_LEARN_LEAP = 4  # lost messages can mimic a leap second once, but not time after time
 NO_WEEK = Notice(
     "no_week",
     "RTCM messages are held back until an ephemeris gives the week, as the host has no date",
@@ -29,7 +29,7 @@ class EpochAssembler:
         self._doubted: list[Part] = []  # far from `_stamp`, and waiting to be borne out
         self._false_ends: set[int] = set()  # messages that claim to end an epoch and do not
         self._beidou_keeps_own_time = False
-        self._epochs_a_leap_apart = 0
+        self._pairs_a_leap_apart = 0
 
     def add(self, part: Part) -> list[Message]:
         """Time may leap, as after hours of silence, but only if the next epoch agrees."""
@@ -82,15 +82,20 @@ class EpochAssembler:
                 return True  # early receivers tag BeiDou in GPS time
         if last.more and part.stamp.is_glonass != last.stamp.is_glonass:
             self._watch_for_leap(lead if last.stamp.is_glonass else -lead)
-        return lead == 0
+        return lead == 0 and (bool(self._open) or not self._is_in_leap_second())
+
+    def _is_in_leap_second(self) -> bool:
+        """Whether GLONASS will tag the next second as it did this one."""
+        leap_seconds, now = self._context.leap_seconds, self._context.now
+        return leap_seconds.at(now + SECOND) > leap_seconds.at(now)
 
     def _watch_for_leap(self, glonass_lag: int) -> None:
         """GLONASS lags by a second after a leap second that nothing has announced."""
-        self._epochs_a_leap_apart = self._epochs_a_leap_apart + 1 if glonass_lag == SECOND else 0
-        if self._epochs_a_leap_apart == EPOCHS_TO_LEARN_LEAP and self._context.dated:
+        self._pairs_a_leap_apart = self._pairs_a_leap_apart + 1 if glonass_lag == SECOND else 0
+        if self._pairs_a_leap_apart == PAIRS_TO_LEARN_LEAP and self._context.dated:
             leap_seconds, now = self._context.leap_seconds, self._context.now
             leap_seconds.announce(leap_seconds.at(now) + 1, now)
-            self._epochs_a_leap_apart = 0
+            self._pairs_a_leap_apart = 0
 
     def _lead(self, stamp: Stamp, other: Stamp) -> int:
         """How much later `stamp` is. With GLONASS, only the time of day counts."""

@@ -1,13 +1,15 @@
 """RTCM 3 frames to messages."""
 
+from collections.abc import Callable
+
 from rtpos.formats.rtcm import ephemerides, legacy, msm, ssr_format, station
 from rtpos.formats.rtcm.assembler import EpochAssembler
-from rtpos.formats.rtcm.frame import data_fields, message_number, payload_of
+from rtpos.formats.rtcm.frame import DataFields, data_fields, message_number, payload_of
 from rtpos.formats.rtcm.ssr import SsrDecoder
 from rtpos.gnss.messages import Message
 from rtpos.gnss.stream_context import StreamContext
 
-_STATION_DECODERS = {
+_STATION_DECODERS: dict[int, Callable[[DataFields], Message]] = {
     1005: station.decode_position,
     1006: station.decode_position,
     1007: station.decode_equipment,

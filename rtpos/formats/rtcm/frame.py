@@ -34,6 +34,6 @@ def framed(payload: bytes) -> bytes:
 @lru_cache(maxsize=256)  # stations and satellites repeat themselves for hours
 def data_fields(payload: bytes) -> DataFields:
     try:
-        return vars(RTCMMessage(payload))
+        return dict(vars(RTCMMessage(payload)))
     except RTCMTypeError as error:
         raise ValueError("the message is cut short") from error

@@ -110,7 +110,7 @@ def decode_msm(number: int, payload: bytes, glonass_channels: dict[int, int]) ->
     cell_count = satellites.bit_count() * signals.bit_count()
     if cell_count > MAX_CELLS:
         raise ValueError(f"it has {cell_count} cells, and {MAX_CELLS} are allowed")
-    layout = _layout(system, level, satellites, signals, header.read(cell_count))
+    layout = cell_layout(system, level, satellites, signals, header.read(cell_count))
     if layout.payload_bits > 8 * len(payload):
         raise ValueError("the message is cut short")
     fields = layout.table.read(payload)
@@ -138,7 +138,7 @@ def _learn_channels(key: Ints, info: Floats, channels: dict[int, int]) -> None:
 
 
 @lru_cache(maxsize=128)  # the masks change only when a signal comes or goes
-def _layout(system: System, level: int, satellites: int, signals: int, cells: int) -> _Layout:
+def cell_layout(system: System, level: int, satellites: int, signals: int, cells: int) -> _Layout:
     numbers = _set_bits(satellites, SATELLITE_MASK_BITS) + 1
     signal = MSM_SIGNALS[system, _set_bits(signals, SIGNAL_MASK_BITS) + 1]
     mask_bits = len(numbers) * len(signal)

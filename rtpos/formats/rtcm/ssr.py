@@ -8,6 +8,7 @@ import numpy as np
 from rtpos.formats.bits import BitReader, Table, record_table, total_width
 from rtpos.formats.rtcm import ssr_format as form
 from rtpos.formats.rtcm.assembler import NO_WEEK
+from rtpos.formats.rtcm.bias_sign import BiasSigns
 from rtpos.formats.rtcm.frame import NUMBER_BITS
 from rtpos.formats.rtcm.signals import NO_SIGNAL
 from rtpos.formats.rtcm.ssr_format import Content, Variant
@@ -44,6 +45,7 @@ class _Header(TypedDict):
 class SsrDecoder:
     def __init__(self, context: StreamContext) -> None:
         self._context = context
+        self._signs = BiasSigns(context)
         self._told_of_datum = False
 
     def decode(self, number: int, payload: bytes) -> list[Message]:
@@ -62,9 +64,11 @@ class SsrDecoder:
             self._context.follow(header["time"])
         if not self._context.has_week:
             return [NO_WEEK]
+        if messages and isinstance(messages[0], CodeBiases | PhaseBiases):
+            return self._signs.put_right(messages[0])
         if regional and not self._told_of_datum:
             self._told_of_datum = True
-            text = f"{header['provider']} gives orbits in a regional datum, and so are positions"
+            text = f"{header['provider']} uses a regional datum, so positions are in it too"
             messages.append(Notice("regional_datum", text))
         return messages
 
