@@ -186,3 +186,9 @@ def test_a_value_marked_invalid_withdraws_only_its_satellite(data):
 def test_a_regional_datum_is_reported_once(data):
     frame = with_bits(sample(data / CNES, {1060})[0], 37, 1, 1)
     assert [notice.kind for notice in decode(frame, frame, kind=Notice)] == ["regional_datum"]
+
+
+def test_the_early_beidou_draft_is_refused_rather_than_misread(data):
+    frame = sample(data / "ssr-samples/pygpsdata-1240-1264.log", {1258})[0]
+    (notice,) = decode(reframed(frame[3:-3] + bytes(2 * 43)))  # 16 bits more for each satellite
+    assert "early draft" in notice.text
