@@ -3,12 +3,16 @@
 import json
 import sys
 
-from paho.mqtt.subscribe import callback
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+client = Client(CallbackAPIVersion.VERSION2)
+client.on_connect = lambda *_: client.subscribe("rtpos/+/position")
 
 
+@client.topic_callback("rtpos/+/position")
 def show(_client, _data, message):
-    position = json.loads(message.payload)
-    print(*(position.get(key) for key in ("time", "fix", "lat", "lon", "height")), flush=True)
+    print(*map(json.loads(message.payload).get, ("time", "fix", "lat", "lon")), flush=True)
 
 
-callback(show, "rtpos/+/position", hostname=sys.argv[1], port=int(sys.argv[2]))
+client.connect(sys.argv[1], int(sys.argv[2]))
+client.loop_forever()

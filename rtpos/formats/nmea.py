@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from pynmeagps import GET, NMEAMessage, ddd2dmm
@@ -11,7 +12,7 @@ from rtpos.formats import figures
 from rtpos.formats.encoder import Encoder, Pace
 from rtpos.formats.figures import fixed
 from rtpos.gnss.arrays import Ints
-from rtpos.gnss.satellites import PER_SYSTEM, SYSTEM_OF
+from rtpos.gnss.satellites import PER_SYSTEM, SYSTEM_OF, System
 from rtpos.gnss.solution import Fix, Position, Sky, Solution, Unused
 from rtpos.gnss.time import SECOND
 
@@ -166,17 +167,22 @@ def _ids(sky: Sky) -> Ints:
 
 
 def _gsa(position: Position | None, sky: Sky) -> Iterator[bytes]:
-    """Under each system's own talker: given GN, gpsd 3.22 takes every satellite for GPS."""
+    """Each system under its own talker, and those past its twelfth satellite first.
+
+    gpsd 3.22 takes every satellite of a GNGSA for GPS, and starts anew when a talker repeats.
+    """
     if position is None:
         yield _sentence("GP", "GSA", ["A", "1", *[""] * (_GSA_SATELLITES + 3), "1"])
         return
     dops = [_dop(position.dop.position), _dop(position.dop.horizontal), _dop(position.dop.vertical)]
-    ids, used = _ids(sky), sky.unused == Unused.USED
-    for system, talker in enumerate(_SYSTEM_TALKER):
-        names = [f"{n:02d}" for n in ids[used & (SYSTEM_OF[sky.sat] == system)].tolist()]
-        for start in range(0, len(names), _GSA_SATELLITES):
-            slots = (names[start:] + [""] * _GSA_SATELLITES)[:_GSA_SATELLITES]
-            yield _sentence(talker, "GSA", ["A", "3", *slots, *dops, str(system + 1)])
+    used = sky.unused == Unused.USED
+    names = [f"{n:02d}" for n in _ids(sky).tolist()]
+    by_system = [list(compress(names, used & (SYSTEM_OF[sky.sat] == s))) for s in System]
+    for start in reversed(range(0, max(map(len, by_system)), _GSA_SATELLITES)):
+        for system, talker in enumerate(_SYSTEM_TALKER):
+            if rest := by_system[system][start:]:
+                slots = (rest + [""] * _GSA_SATELLITES)[:_GSA_SATELLITES]
+                yield _sentence(talker, "GSA", ["A", "3", *slots, *dops, str(system + 1)])
 
 
 def _gsv(sky: Sky) -> Iterator[bytes]:

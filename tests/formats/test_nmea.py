@@ -11,7 +11,14 @@ from hypothesis import strategies as st
 
 from rtpos.formats.nmea import NmeaEncoder, NmeaOptions, gga_for_caster
 from rtpos.gnss.solution import Dop, Fix
-from tests.support.solutions import encode, make_no_fix, make_position, make_sky, make_solution
+from tests.support.solutions import (
+    NAMES,
+    encode,
+    make_no_fix,
+    make_position,
+    make_sky,
+    make_solution,
+)
 
 
 def sentences(*solutions, **options):
@@ -133,7 +140,7 @@ def test_the_sky_is_sent_once_a_second_at_20_hz():
 def test_more_than_twelve_satellites_of_a_system_are_all_listed():
     found = sentences(make_solution(sky=make_sky([f"C{n:02d}" for n in range(1, 18)])))
     used = [int(slot) for gsa in found["GSA"] for slot in gsa[3:15] if slot]
-    assert used == [1, *range(4, 18)]
+    assert sorted(used) == [1, *range(4, 18)]
     assert [gsv[1:4] for gsv in found["GSV"]] == [["5", str(n), "17"] for n in range(1, 6)]
     assert found["GSV"][0][12:16] == ["03", "", "", "37"]
 
@@ -152,7 +159,9 @@ def test_a_caster_gets_a_short_gpgga_with_the_true_quality():
 
 @pytest.mark.parametrize("strict", [False, True])
 def test_gpsd_reads_back_position_motion_errors_and_sky(program, strict):
-    solutions = [make_solution(n, fix=Fix.RTK_FIXED) for n in range(4)]
+    beidou = range(18, 33)  # more than one GSA holds; gpsd 3.22 marks none above 32 as used
+    sky = make_sky([*NAMES[:-2], *(f"C{n}" for n in beidou), "J02"])
+    solutions = [make_solution(n, fix=Fix.RTK_FIXED, sky=sky) for n in range(4)]
     text = encode(NmeaEncoder(NmeaOptions(strict=strict)), *solutions)
     decoded = subprocess.check_output([program("gpsdecode")], input=text, text=True)
     last = {report["class"]: report for report in map(json.loads, decoded.splitlines())}
@@ -164,4 +173,4 @@ def test_gpsd_reads_back_position_motion_errors_and_sky(program, strict):
     assert (last["GST"]["lon"], last["GST"]["lat"]) == (0.03, 0.02)
     used = {(row["gnssid"], row["svid"]) for row in last["SKY"]["satellites"] if row["used"]}
     used.discard((5, 2))  # gpsd 3.22 does not read QZSS's $GQGSV
-    assert used == {(0, 5), (0, 15), (0, 30), (6, 3), (2, 11), (2, 24), (3, 19)}
+    assert used == {(0, 5), (0, 15), (0, 30), (6, 3), (2, 11), (2, 24), *((3, n) for n in beidou)}

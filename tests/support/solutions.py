@@ -74,9 +74,10 @@ def encode(encoder, *solutions):
 
 
 def make_status(publisher):
-    rover = {"name": "serial:///dev/ttyACM0", "role": "rover", "up": True, "reason": None}
-    rover |= {"age_s": 0.2, "bytes": 52_000, "frames": 310, "reconnects": 0}
-    caster = rover | {"name": "ntrip://caster.example/SSRA", "role": "corrections", "up": False}
+    rover = {"name": "rover", "role": "rover", "url": "serial:///dev/ttyACM0", "up": True}
+    rover |= {"reason": None, "age_s": 0.2, "bytes": 52_000, "frames": 310, "reconnects": 0}
+    caster = rover | {"name": "ssr", "role": "corrections", "url": "ntrip://caster.example/SSRA"}
+    caster["up"] = False
     caster |= {"reason": "the caster refused the password", "age_s": None, "reconnects": 3}
     counts = {"epochs": 60, "shed_epochs": 2, "uptime_s": 61.0}
     parts = {"inputs": [rover, caster], "engine": {}, "outputs": publisher.counters()}

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import os
 import queue
+import select
 import sys
 import threading
 from dataclasses import dataclass
@@ -54,7 +55,10 @@ class _File:
 
     def _write_all(self, data: bytes) -> None:
         while data:
-            data = data[self._stream.write(data) :]
+            written: int | None = self._stream.write(data)
+            if written is None:  # whoever gave us standard output made it non-blocking
+                select.select([], [self._stream], [])
+            data = data[written:]
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

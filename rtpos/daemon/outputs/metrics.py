@@ -24,6 +24,7 @@ _INPUT = {
     "up": ("input_up", "1 while the input delivers"),
     "age_s": ("input_age_seconds", "Time since the input's last valid frame"),
     "bytes": ("input_bytes_total", "Bytes received"),
+    "dropped_bytes": ("input_dropped_bytes_total", "Bytes lost because the daemon fell behind"),
     "frames": ("input_frames_total", "Valid frames received"),
     "reconnects": ("input_reconnects_total", "Times the input was opened again"),
 }

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import random
 import secrets
 import socket
@@ -107,19 +108,18 @@ class MqttOutput(Output):
             wait_s = min(2 * wait_s, LONGEST_RETRY_S)
 
     def _new_client(self) -> aiomqtt.Client:
-        client = aiomqtt.Client(
+        return aiomqtt.Client(
             self._broker.host,
             self._broker.port,
             username=self._broker.user,
             password=self._broker.password,
             identifier=self._identifier,
             tls_context=self._broker.tls,
+            logger=logging.Logger("mqtt", logging.CRITICAL),  # we log each failure once ourselves
             keepalive=KEEPALIVE_S,
             will=aiomqtt.Will(self._topics.online, b"offline", AT_LEAST_ONCE, retain=True),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        client.pending_calls_threshold = 2 * IN_FLIGHT
-        return client
 
     async def _session(self, client: aiomqtt.Client) -> None:
         await client.publish(self._topics.online, b"online", AT_LEAST_ONCE, retain=True)
@@ -174,4 +174,5 @@ def _reason(error: BaseException) -> str:
     text = str(error) or type(error).__name__
     if "not yet valid" in text or "has expired" in text:
         return f"{text}; check this computer's date"
-    return "the broker closed the connection" if "message iteration" in text else text
+    lost = "message iteration" in text or "not currently connected" in text
+    return "the broker closed the connection" if lost else text

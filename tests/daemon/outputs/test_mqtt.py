@@ -204,4 +204,4 @@ async def test_the_example_subscriber_prints_positions(broker, pytestconfig):
             publisher.publish(make_solution())
     process.terminate()
     await process.communicate()
-    assert line.result() == b"2026-05-22T15:02:42.000Z ppp_float 31.82406 130.59959 314.65\n"
+    assert line.result() == b"2026-05-22T15:02:42.000Z ppp_float 31.82406 130.59959\n"

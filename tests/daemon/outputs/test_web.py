@@ -65,7 +65,7 @@ async def test_metrics_give_fix_inputs_and_events_and_forget_a_stale_fix(clock):
             ("rtpos_correction_age_seconds",): 10,
             ("rtpos_events_total", "cycle_slip"): 1,
             ("rtpos_shed_epochs_total",): 2,
-            ("rtpos_input_up", "ntrip://caster.example/SSRA", "corrections"): 0,
+            ("rtpos_input_up", "ssr", "corrections"): 0,
         }
         assert expected.items() < (await scrape()).items()
         clock.now = 60

@@ -68,7 +68,7 @@ function healthRow(title, { up, reason }, details) {
 }
 
 function showHealth({ inputs = [], outputs = {} }) {
-  fill("inputs", inputs.map((input) => healthRow(`${input.role}: ${input.name}`, input, [
+  fill("inputs", inputs.map((input) => healthRow(`${input.name} ${input.url}`, input, [
     input.age_s != null && `last data ${duration(input.age_s)} ago`,
     count(input.frames, "frame"),
     input.reconnects && count(input.reconnects, "reconnect"),
