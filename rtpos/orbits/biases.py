@@ -11,7 +11,7 @@ import numpy as np
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.satellites import System
 from rtpos.gnss.signals import CENTRE_HZ, PER_BAND, parse_signal
-from rtpos.orbits.group_delays import Bands, GroupDelays, dispersion
+from rtpos.orbits.group_delays import PRECISE_BANDS, Bands, GroupDelays, dispersion
 from rtpos.orbits.states import SignalCorrections
 
 # What is left of a code bias, as far as it cannot hide in the slant ionosphere.
@@ -102,6 +102,12 @@ class CodeModel(dict[int, tuple[float, float]]):
             found = self._band_bias_m(band), sigma_m
         self[signal] = found
         return found
+
+    @cached_property
+    def igs_datum_m(self) -> float:
+        """The bias of the ionosphere-free code that IGS clocks refer to."""
+        bands = PRECISE_BANDS[self._system]
+        return self._ionosphere_free({band: self._band_level_m(band) for band in bands})
 
     def _on_band(self, values: dict[int, float], band: int) -> float | None:
         """The value of a band's reference signal, or else of any signal on it."""
@@ -200,6 +206,10 @@ class BiasTable:
     @cached_property
     def has_integer_phases(self) -> bool:
         return any(bias.integer for model in self._phases.values() for bias in model.values())
+
+    def igs_datum_m(self) -> Floats:
+        """By satellite, what to take from its clock to compare it with one of the IGS."""
+        return np.array([model.igs_datum_m for model in self._codes.values()])
 
     def is_like(self, other: "BiasTable") -> bool:
         return (

@@ -65,12 +65,10 @@ class OrbitSeries:
             pos_ecef[columns] = found
             doubt_m = np.abs(nodes @ _last_term(offsets, interval_s)).max(axis=1)
             sigma_m = _SIGMA_M[samples.sat[columns]]
-            accuracy[columns, 1:3] = samples.times[row] / SECOND, 0.0
-            if row < run[1]:
-                accuracy[columns, 0], accuracy[columns, 3] = np.hypot(sigma_m, doubt_m), 0.0
-            else:
-                accuracy[columns, 0] = sigma_m
-                accuracy[columns, 3] = np.maximum(doubt_m, _EXTRAPOLATED_M) / interval_s**2
+            first_s, last_s = samples.times[list(run)] / SECOND
+            accuracy[columns, 0] = np.hypot(sigma_m, doubt_m) if row < run[1] else sigma_m
+            accuracy[columns, 1:3] = (first_s + last_s) / 2, (last_s - first_s) / 2
+            accuracy[columns, 3] = np.maximum(doubt_m, _EXTRAPOLATED_M) / interval_s**2
         relativity_m = tracks.relativity_m(pos_ecef, interval_s)
         return tracks.fit(centre_s, interval_s, pos_ecef, relativity_m, accuracy)
 

@@ -72,6 +72,10 @@ class Selection:
         ]
         return np.array(ages)
 
+    def is_stale(self, time: GpsTime) -> Mask:
+        """Whether each orbit is carried beyond the stretch that it was made for."""
+        return np.logical_and(tracks.stale_s(self.stack.at(time), time), self.grade != Grade.SSR)
+
     def states(self, time: GpsTime, travel_s: Floats) -> SatelliteStates:
         """Each satellite when its own clock read `time - travel_s`."""
         return self._states(time, travel_s, by_satellite_clock=True)

@@ -22,14 +22,15 @@ CLOCK_LIFE_S = 120.0
 _LIFE_INTERVALS = 3  # a slow stream's corrections last at least this many updates
 
 _LARGEST_M = 200.0  # a larger correction is a field's "not available" value
+_SPIKE_M = 0.25  # no clock wanders this far between updates, but combined streams do, and back
 _ISSUE_STEP_M = 0.03  # a clock that steps further may already belong to the next ephemeris
 
 # The columns of a satellite's row: the orbit, the clock, and the high-rate clock.
 IODE, IOD_SSR, ORBIT_TIME, ORBIT_REFERENCE, ORBIT_END, ORBIT_DUE, CENTRE_OF_MASS = range(7)
 OFFSET, RATE, ISSUE_TIME = slice(7, 10), slice(10, 13), 13
 CLOCK_IODE, CLOCK_IOD_SSR, CLOCK_TIME, CLOCK_REFERENCE, CLOCK_END, C0, C1, C2 = range(14, 22)
-FAST_IOD_SSR, FAST_TIME, FAST_OFFSET = range(22, 25)
-_COLUMNS = 25
+SPIKE, FAST_IOD_SSR, FAST_TIME, FAST_OFFSET = range(22, 26)
+_COLUMNS = 26
 
 
 def end_s(message: Correction, life_s: float) -> float:
@@ -67,7 +68,8 @@ class Pairs:
         self._store(sat, rows, _is_sound(rows[:, OFFSET.start : RATE.stop]), ORBIT_END)
 
     def add_clocks(self, message: ClockCorrections) -> None:
-        sat, rows = message.sat, self._latest[message.sat]
+        sat, last = message.sat, self._latest[message.sat]
+        rows = last.copy()
         rows[:, CLOCK_IODE] = (
             np.nan if message.iode is None else message.iode % SSR_ISSUE_COUNT[sat]
         )
@@ -78,6 +80,7 @@ class Pairs:
             end_s(message, CLOCK_LIFE_S),
         )
         rows[:, C0 : C2 + 1] = message.polynomial_m
+        rows[:, SPIKE] = _spikes(rows, last, self.current[sat], message.time / SECOND)
         self._store(sat, rows, _is_sound(message.polynomial_m), CLOCK_END)
 
     def add_high_rate(self, message: HighRateClocks) -> None:
@@ -98,13 +101,14 @@ class Pairs:
 
     def _pair(self, sat: Ints, rows: Floats) -> None:
         held = self.current[sat]
-        fits = _fit_together(rows, held)
+        new_issue = held[:, IODE] != rows[:, IODE]
+        fits = _fit_together(rows, held) & (new_issue | (rows[:, SPIKE] == 0))
         fast = (rows[:, FAST_TIME] >= rows[:, CLOCK_TIME]).nonzero()[0]
         if len(fast):
             fast = fast[rows[fast, FAST_IOD_SSR] == rows[fast, CLOCK_IOD_SSR]]
             rows[fast, C0] += rows[fast, FAST_OFFSET]
             rows[fast, CLOCK_TIME] = rows[fast, FAST_TIME]
-        new_issue = fits & (held[:, IODE] != rows[:, IODE])
+        new_issue &= fits
         if new_issue.any():
             self.previous[sat[new_issue]] = held[new_issue]
         self.current[sat[fits]] = rows[fits]
@@ -112,6 +116,21 @@ class Pairs:
 
 def _is_sound(values: Floats) -> Mask:
     return np.asarray(np.abs(values).max(axis=1) < _LARGEST_M)
+
+
+def _spikes(rows: Floats, last: Floats, held: Floats, time_s: float) -> Mask:
+    """The clocks that left both their last value and the one in use, while the others did not.
+
+    Such a clock waits for the next update to confirm it.
+    """
+    now_m = clock_m(rows, time_s)
+    jumped = np.abs(now_m - clock_m(last, time_s)) > _SPIKE_M
+    if not jumped.any():
+        return jumped
+    step_m = now_m - clock_m(held, time_s)
+    comparable = np.isfinite(step_m) & (held[:, CLOCK_END] >= time_s)
+    common_m = np.median(step_m[comparable]) if comparable.any() else 0.0
+    return np.asarray(jumped & comparable & (np.abs(step_m - common_m) > _SPIKE_M))
 
 
 def _fit_together(rows: Floats, held: Floats) -> Mask:

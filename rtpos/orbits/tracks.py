@@ -85,7 +85,11 @@ def step_back(values: Floats, by_s: Floats) -> None:
     values[:, :8] -= values[:, 4:] * by_s[:, None]
 
 
+def stale_s(tracks: Floats, time: GpsTime) -> Floats:
+    """How far `time` lies outside each track's fresh stretch."""
+    return np.asarray(np.maximum(np.abs(tracks[:, 2] - time / SECOND) - tracks[:, 3], 0.0))
+
+
 def sigma_m(tracks: Floats, time: GpsTime) -> Floats:
     """Each track's `Accuracy` at `time`."""
-    stale_s = np.maximum(np.abs(tracks[:, 2] - time / SECOND) - tracks[:, 3], 0.0)
-    return np.asarray(tracks[:, 1] + tracks[:, 4] * stale_s * stale_s)
+    return np.asarray(tracks[:, 1] + tracks[:, 4] * np.square(stale_s(tracks, time)))
