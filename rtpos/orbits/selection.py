@@ -74,7 +74,8 @@ class Selection:
 
     def is_stale(self, time: GpsTime) -> Mask:
         """Whether each orbit is carried beyond the stretch that it was made for."""
-        return np.logical_and(tracks.stale_s(self.stack.at(time), time), self.grade != Grade.SSR)
+        stale_s = tracks.stale_s(self.stack.at(time), time)
+        return np.where(self.grade == Grade.SSR, 0.0, stale_s) > 0
 
     def states(self, time: GpsTime, travel_s: Floats) -> SatelliteStates:
         """Each satellite when its own clock read `time - travel_s`."""
