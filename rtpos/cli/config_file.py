@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from rtpos.cli.values import ECEF
 from rtpos.gnss.errors import UsageError
 
 VERSION = 1
@@ -45,7 +46,7 @@ def _checked(value: object, param: click.Parameter, ctx: click.Context) -> str |
     """The value as it would be typed after its flag."""
     texts = [_as_text(item) for item in (value if isinstance(value, list) else [value])]
     repeats = param.multiple or param.nargs == -1
-    if not repeats and isinstance(value, list) and param.type is click.STRING:
+    if not repeats and isinstance(value, list) and param.type is not ECEF:
         raise click.BadParameter("takes one value, not a list")
     typed = texts if repeats else ",".join(texts)
     param.type_cast_value(ctx, typed)

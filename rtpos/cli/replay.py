@@ -4,6 +4,8 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import click
@@ -47,6 +49,7 @@ def command(**values: Any) -> None:
     replay = replay_from(values)
     outputs = options.outputs_from(values)
     targets = options.targets_of(outputs)
+    _refuse_to_overwrite([*values["files"], *values["base"]], targets)
     pacer = Pacer(values["speed"]) if values["speed"] else None
     tally = Tally()
     items: Items = _noted(replay, tally, values["log_level"], values["log_format"])
@@ -84,6 +87,13 @@ def replay_from(values: Values) -> Replay:
         values["files"], values["base"], values["date"], centre_of_mass=values["centre_of_mass"]
     )
     return Replay(playback, options.given(Settings, values), start, end, values["smooth"])
+
+
+def _refuse_to_overwrite(inputs: list[Path], targets: list[str]) -> None:
+    for target in targets:
+        with suppress(OSError):  # most targets are not existing files
+            if any(path.samefile(target.partition("?")[0]) for path in inputs):
+                raise UsageError(f"{target} is an input, so it cannot be an output")
 
 
 def _noted(items: Items, tally: Tally, level: str, log_format: str) -> Iterator[Solution | Event]:

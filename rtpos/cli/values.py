@@ -26,9 +26,8 @@ class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
         self._parse = parse
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
         try:
-            return self._parse(text.strip())
+            return self._parse(str(value).strip())
         except ValueError as error:
             self.fail(str(error), param, ctx)
 

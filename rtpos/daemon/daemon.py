@@ -27,6 +27,8 @@ from rtpos.gnss.errors import UsageError
 from rtpos.gnss.messages import ROVER, Message, Source
 from rtpos.gnss.solution import Event, Solution
 
+STOP_TIMEOUT_S = 5.0  # for what is still queued when the daemon is told to stop
+
 log = structlog.get_logger()
 
 
@@ -100,7 +102,8 @@ class Daemon:
                 for task in (*ends, watchdog):
                     task.cancel()
                 self._intake.close()
-                await work
+                await asyncio.wait([work], timeout=STOP_TIMEOUT_S if stop.is_set() else None)
+                work.cancel()
                 finished.set()
         except BaseExceptionGroup as failures:
             raise _first(failures) from None

@@ -25,8 +25,8 @@ from rtpos.gnss.errors import InputError
 from rtpos.gnss.messages import BASE, ROVER, Message, Notice, Role, Source
 from rtpos.gnss.navigation import Ephemeris
 from rtpos.gnss.products import PreciseOrbits
-from rtpos.gnss.stream_context import MAX_STEP, WEEKS_IN_ERA
-from rtpos.gnss.time import MILLISECOND, WEEK, GpsTime, from_unix, nearest
+from rtpos.gnss.stream_context import ERA, MAX_STEP
+from rtpos.gnss.time import MILLISECOND, GpsTime, from_unix, nearest
 
 # Two receivers' tags for one epoch differ by their clock errors, which some let grow to 10 ms.
 # This is still under half the interval of a 20 Hz base.
@@ -103,7 +103,7 @@ class Playback:
             source = Source(Role.CORRECTIONS, name, source.centre_of_mass)
         date = found.date or self._date
         if found.date and self._date:  # only the user can tell one era of 1024 weeks from another
-            date = nearest(found.date, WEEKS_IN_ERA * WEEK, self._date)
+            date = nearest(found.date, ERA, self._date)
         self._timed_files.append(LogFile(path, source, date, self._fallback))
 
     def _add_recordings(self, paths: Sequence[Path], source: Source) -> None:

@@ -7,8 +7,12 @@ import subprocess
 import sys
 import threading
 
+from rtpos.daemon.replay import Replay
+from rtpos.formats.playback import Playback
+from rtpos.formats.position_json import position_line
 from rtpos.formats.stream import StreamDecoder
 from rtpos.formats.timed_files import time_of
+from rtpos.gnss.solution import Solution
 from rtpos.gnss.stream_context import StreamContext
 from tests.support.broker import TIMEOUT_S, wait_for
 
@@ -29,11 +33,10 @@ def rtpos(*arguments, env=None):
     )
 
 
-def replayed(*arguments):
-    """The positions that `rtpos replay` gives."""
-    result = rtpos("replay", *arguments)
-    assert result.returncode == 0, result.stderr
-    return [json.loads(line) for line in result.stdout.splitlines()]
+def replayed(*paths, **overrides):
+    """The positions that a replay gives, as JSON reads them, without the cost of a process."""
+    items = Replay(Playback(paths), overrides)
+    return [json.loads(position_line(item)) for item in items if isinstance(item, Solution)]
 
 
 class RunningDaemon:

@@ -1,0 +1,106 @@
+import json
+import os
+import subprocess
+import time
+from contextlib import suppress
+
+import pytest
+
+from rtpos.cli.main import main
+from rtpos.daemon.replay import Replay
+from rtpos.formats.playback import Playback
+from tests.support.daemon import RTPOS, environment
+from tests.support.tiny_logs import NOON, write_log
+
+# Five epochs. Their ephemerides came before them in the log.
+WINDOW = ["--start", "2026-05-22T14:25:00", "--end", "2026-05-22T14:27:00"]
+
+
+@pytest.fixture
+def replay(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(["replay", *map(str, arguments)])
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def log(data):
+    return data / "aira/rover.rtcm3"
+
+
+def test_window_is_inclusive_and_keeps_the_orbits_before_it(replay, log):
+    status, out, err = replay(log, *WINDOW)
+    positions = list(map(json.loads, out.splitlines()))
+    assert (status, err) == (0, "")
+    assert [position["gps_tow"] for position in positions] == list(range(483_900, 484_021, 30))
+    assert all(position["lat"] == pytest.approx(31.82406, abs=1e-4) for position in positions)
+
+
+def test_reading_stops_after_the_end(tmp_path):
+    log = write_log(tmp_path / "log", [0, 1, 2, 3])
+    log.write_bytes(log.read_bytes() + bytes(1 << 20))
+    playback = Playback([log], date=NOON)
+    assert len([item for item in Replay(playback, end=NOON) if hasattr(item, "fix")]) == 1
+    assert playback.progress < 0.2
+
+
+def test_named_output_gets_the_same_lines_and_standard_output_none(replay, log, tmp_path):
+    _, expected, _ = replay(log, *WINDOW)
+    assert replay(log, *WINDOW, "--json", tmp_path / "out")[:2] == (0, "")
+    assert (tmp_path / "out").read_text() == expected
+
+
+def test_smoothing_still_gives_every_epoch(replay, log):
+    assert len(replay(log, *WINDOW, "--smooth")[1].splitlines()) == 5
+
+
+def test_speed_paces_the_positions(replay, log):
+    started_s = time.monotonic()
+    assert replay(log, *WINDOW, "--speed", 300)[0] == 0
+    assert time.monotonic() - started_s >= 120 / 300
+
+
+def test_epochs_without_a_position_are_written_and_the_status_says_why(replay, tmp_path):
+    status, out, err = replay(write_log(tmp_path / "log", [0, 1]), "--date", "2026-05-22")
+    last = json.loads(out.splitlines()[-1])
+    assert (status, last["fix"], last["time"]) == (1, "none", "2026-05-22T11:59:43.000Z")
+    assert err == f"rtpos: no position in 2 epochs: {last['why']}\n"
+
+
+def test_output_never_overwrites_an_input(replay, tmp_path):
+    log = write_log(tmp_path / "log", [0, 1])
+    content = log.read_bytes()
+    status, _, err = replay(log, "--json", log)
+    assert (status, log.read_bytes()) == (2, content) and "is an input" in err
+
+
+def test_empty_window_is_named(replay, log):
+    status, _, err = replay(log, "--end", "2020-01-01")
+    assert status == 1 and "no rover measurements between --start and --end" in err
+
+
+def test_terminal_shows_a_bar_and_a_summary_instead_of_json(log):
+    master, slave = os.openpty()
+    env = environment({"TERM": "xterm"})
+    with subprocess.Popen([*RTPOS, "replay", log, *WINDOW], stdout=slave, stderr=slave, env=env):
+        os.close(slave)
+        shown = b""
+        with suppress(OSError), os.fdopen(master, "rb", buffering=0) as terminal:
+            while piece := terminal.read(4096):
+                shown += piece
+    assert "━".encode() in shown
+    assert b"31.8240" in shown and b"Epochs" in shown and b"schema" not in shown
+
+
+def test_plain_replay_imports_no_daemon_library_and_survives_a_closed_pipe(log):
+    command = [RTPOS[0], "-X", "importtime", *RTPOS[1:], "replay", log, *WINDOW]
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, env=environment())
+    os.close(writer)
+    imported = {line.rpartition(b"|")[2].strip() for line in result.stderr.splitlines()}
+    assert result.returncode == 0 and b"numpy" in imported
+    assert not imported & {b"structlog", b"rich", b"aiohttp", b"aiomqtt", b"serial"}
