@@ -134,9 +134,14 @@ def _request(values: Values) -> Request:
 
 
 def _warner(counts: Counter[str]) -> Callable[[Notice], None]:
+    shown: set[Notice] = set()
+
     def warn(notice: Notice) -> None:
+        if notice in shown:
+            return
         counts[notice.kind] += 1
         if counts[notice.kind] <= NOTICES_SHOWN:
+            shown.add(notice)
             _say(f"warning: {notice.text}")
 
     return warn

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from enum import StrEnum
 from pathlib import Path
 
+from rtpos.formats import recording
 from rtpos.formats.compression import open_binary
 from rtpos.formats.products import antex, biases, blq, clocks, erp, ionex, sinex, sp3
 from rtpos.formats.rinex import navigation, observations, weather
@@ -77,7 +78,7 @@ def identify(path: Path) -> FileKind:
     """What a file holds, through any compression; InputError if it is nothing that rtpos reads."""
     with open_binary(path) as stream:
         head = stream.read(HEAD_BYTES)
-        if head.startswith(b"RTPOS-RECORDING"):
+        if head.startswith(recording.MAGIC):
             return FileKind.RECORDING
         for pattern, mistake in _MISTAKES.items():
             if re.search(pattern, head):

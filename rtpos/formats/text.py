@@ -10,7 +10,7 @@ from typing import BinaryIO
 from rtpos.gnss.errors import InputError
 from rtpos.gnss.messages import Notice
 
-BLOCK_BYTES = 1 << 18  # large enough to spread numpy's overhead, small enough for the cache
+BLOCK_BYTES = 1 << 19  # large enough to spread numpy's overhead, small enough for the cache
 MAX_RECORD_BYTES = 4 << 20  # also for a line or a header; the largest ANTEX entries have 0.3 MB
 
 _END_OF_HEADER = re.compile(rb"END OF HEADER *\n")
@@ -111,7 +111,7 @@ class TextFile:
 
 def plain_text(head: bytes) -> bytes:
     """The start of a file as the readers will see it."""
-    return _line_feeds(_transcoder(head)(head))
+    return _normalised(_transcoder(head)(head))
 
 
 def decode(field: bytes) -> str:
@@ -128,10 +128,11 @@ def _plain_blocks(stream: BinaryIO) -> Iterator[bytes]:
     held = b""  # carriage returns, whose line feed may open the next block
     while block:
         text = held + transcode(block)
-        whole = text.rstrip(b"\r")
-        held = text[len(whole) :][:2]
-        yield _line_feeds(whole)
+        whole = text.removesuffix(b"\r").removesuffix(b"\r")
+        held = text[len(whole) :]
+        yield _normalised(whole)
         block = stream.read(BLOCK_BYTES)
+    yield _normalised(held)
 
 
 def _transcoder(head: bytes) -> Callable[[bytes], bytes]:
@@ -147,7 +148,10 @@ def _transcoder(head: bytes) -> Callable[[bytes], bytes]:
     return lambda block: decoder.decode(block).encode("latin-1", "replace")  # one byte a column
 
 
-def _line_feeds(text: bytes) -> bytes:
+def _normalised(text: bytes) -> bytes:
+    """With line feeds for line ends, and spaces for the no-break ones that pasting brings."""
+    if not text.isascii():
+        text = text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     if b"\r" not in text:
         return text
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -23,6 +23,7 @@ class Navigation:
     """Each ephemeris once, and each system's latest ionosphere model."""
 
     def __init__(self, selection: Selection) -> None:
+        self.seen = 0
         self.channels: dict[int, int] = {}
         self.models: dict[System, IonosphereModel] = {}
         self._selection = selection
@@ -44,6 +45,7 @@ class Navigation:
             self._keep(message, message.kind)
 
     def _keep(self, ephemeris: Ephemeris, kind: str) -> None:
+        self.seen += 1
         if self._selection.wants(ephemeris):
             key = ephemeris.sat, ephemeris.toe, kind, ephemeris.iode, ephemeris.health
             self._ephemerides.setdefault(key, ephemeris)

@@ -131,7 +131,7 @@ def _plan(
         summary = f"{len(ephemerides)} ephemerides of {systems}"
         result.written.append(Output(request.nav, request.nav.file(name), text, summary))
     elif request.nav:
-        chosen = "" if request.selection == Selection() else " for these times and systems"
+        chosen = " for these times and systems" if navigation.seen else ""
         result.lacking.append(f"no navigation file: the input holds no ephemerides{chosen}")
     return result
 

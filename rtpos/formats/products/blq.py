@@ -35,7 +35,7 @@ def _sites(text: TextFile) -> Iterator[tuple[int, list[bytes]]]:
     start = 0
     lines: list[bytes] = []
     for number, line in text.lines():
-        line = line.replace(b"\xc2\xa0", b" ").replace(b"\xa0", b" ").strip()  # pasted from mail
+        line = line.strip()
         if not line or (line.startswith(b"$$") and not _PLACE.search(line)):
             continue
         if not line.startswith(b"$$") and not _ROW.match(line):

@@ -66,4 +66,5 @@ def _times(fields: Characters, to_gps_time: TimeScale) -> Ints:
     for index, field in enumerate(texts[opens_run].tolist()):
         with suppress(ValueError):
             times[index] = to_gps_time(columns.calendar(field))
-    return np.take(times, opens_run.cumsum() - 1)
+    run: Ints = opens_run.cumsum() - 1
+    return times[run]

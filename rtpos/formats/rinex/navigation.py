@@ -1,7 +1,9 @@
 """Read navigation files (RINEX 2.11 tables A3, A4, A10 and A11; RINEX 3.05; RINEX 4.0x)."""
 
+import math
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 
 from rtpos.formats.columns import calendar, fixed_reals, integer, quoted, real
 from rtpos.formats.rinex.ephemeris_fields import GLONASS_FIELDS, KEPLER_FIELDS, from_fields
@@ -121,4 +123,8 @@ def _fields(lines: list[bytes], needed: int, count: int) -> list[float]:
     last_characters = joined[FIELD_WIDTH - 1 : count * FIELD_WIDTH : FIELD_WIDTH]
     if last_characters.ljust(count).count(b" ") != fields.count(_BLANK):
         raise ValueError("a number is cut short or out of its columns")
+    with suppress(ValueError):  # the quick way, for all but Fortran's D exponents
+        values = [0.0 if field == _BLANK else float(field) for field in fields]
+        if math.isfinite(sum(values)):
+            return values
     return [0.0 if field == _BLANK else real(field) for field in fields]

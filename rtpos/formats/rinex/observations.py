@@ -9,7 +9,8 @@ from rtpos.formats.rinex.observation_table import EpochText, parse_epochs
 from rtpos.formats.text import TextFile
 from rtpos.gnss.messages import Message, Notice
 
-BATCH_LINES = 3000  # about 1 MB of text: spreads numpy's overhead and still suits the cache
+BATCH_BYTES = 2 << 20  # of text parsed at once; more would spread numpy's overhead little further
+LINE_COST_BYTES = 100  # what a line takes besides its text
 POWER_FAILURE, SLIP_RECORDS = 1, 6
 EVENTS = {
     2: "the antenna starts to move",
@@ -53,12 +54,12 @@ def _read_body(text: TextFile, header: ObservationHeader) -> Iterator[Message]:
                 time = header.to_gps_time(calendar(lines[0][1 : flag_column - 2]))
                 body, numbers, used = (_body_2 if old else _body_3)(header, number, lines, count)
                 batch.append(EpochText(time, flag == POWER_FAILURE, body, numbers))
-                waiting += count + 1
+                waiting += sum(map(len, body)) + LINE_COST_BYTES * (count + 1)
                 if any(line.strip() for line in lines[used:]):
                     others = [text.damaged(number + used, "an epoch's first line is malformed")]
         except ValueError as error:
             others = [text.damaged(number, f"epoch skipped: {error}")]
-        if others or waiting >= BATCH_LINES:
+        if others or waiting >= BATCH_BYTES:
             yield from parse_epochs(text, header, batch)
             yield from others
             batch, waiting = [], 0

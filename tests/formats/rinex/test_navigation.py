@@ -1,0 +1,71 @@
+import math
+
+import pytest
+
+from rtpos.gnss.navigation import Ephemeris, NeQuick
+from rtpos.gnss.satellites import satellite_name
+from rtpos.gnss.time import HOUR, MINUTE, SECOND, WEEK, from_calendar
+from tests.support import text_files as samples
+from tests.support.text_files import NAVIGATION, NAVIGATION_4, damage, line_of, read, saved
+
+START = 2300 * WEEK  # 2024-02-04
+
+
+@pytest.fixture
+def ephemerides(tmp_path):
+    return {satellite_name(e.sat): e for e in read(saved(tmp_path, NAVIGATION), Ephemeris)}
+
+
+def test_the_header_gives_leap_seconds_and_the_ionosphere(tmp_path):
+    utc, klobuchar, *_ = read(saved(tmp_path, NAVIGATION))
+    assert (utc.leap_seconds, utc.next_leap_seconds) == (17, 18)
+    assert utc.next_leap_time == from_calendar(2017, 1, 1, second=18)
+    assert (klobuchar.alpha[0], klobuchar.beta[3]) == (1.1176e-8, -65536)
+
+
+def test_a_gps_record_may_have_been_sent_in_the_week_before(ephemerides):
+    gps = ephemerides["G05"]
+    assert (gps.toe, gps.toc, gps.sent) == (START + 2 * HOUR, START + 2 * HOUR, START - 18 * SECOND)
+    assert (gps.iode, gps.iodc, gps.fit_hours, gps.group_delays_s) == (44, 300, 4, (5e-9, 0))
+    assert (gps.sqrt_a, gps.omega0, gps.omega, gps.idot) == (5153.7, 2.5, 0.79, -5e-11)
+
+
+def test_a_glonass_record_is_in_utc_and_kilometres_with_its_clock_negated(ephemerides):
+    glonass = ephemerides["R07"]
+    assert glonass.toe == START + 15 * MINUTE + 18 * SECOND
+    assert (glonass.iode, glonass.channel, glonass.tau_n, glonass.age_days) == (13, -4, -1e-4, 3)
+    assert glonass.pos_ecef == pytest.approx((-15_395_300, -12_976_400, -15_642_200))
+
+
+def test_galileo_states_its_message_and_may_predict_no_accuracy(ephemerides):
+    galileo = ephemerides["E11"]
+    assert (galileo.kind, galileo.accuracy_m, galileo.sent) == ("FNAV", math.inf, None)
+
+
+def test_beidou_times_are_14_seconds_later_in_gps_time(ephemerides):
+    beidou = ephemerides["C03"]
+    assert beidou.toe == beidou.toc == START + 2 * HOUR + 14 * SECOND
+    assert (beidou.kind, beidou.iodc, beidou.group_delays_s) == ("D2", 7, (3e-9, 4e-9))
+
+
+@pytest.mark.parametrize(
+    ("kind", "opening", "values", "name"),
+    [
+        ("N", " 5 24  2  4  2  0  0.0", samples.GPS_RECORD, "G05"),
+        ("G", " 7 24  2  4  0 15  0.0", samples.GLONASS_RECORD, "R07"),
+    ],
+)
+def test_rinex_2_gives_the_same_ephemerides(tmp_path, ephemerides, kind, opening, values, name):
+    text = samples.labelled(f"     2.11           {kind}|RINEX VERSION / TYPE", "|END OF HEADER")
+    text += samples.record(opening, *values, indent=3, exponent="D") * 2
+    assert read(saved(tmp_path, text)) == [ephemerides[name]] * 2
+
+
+def test_rinex_4_gives_legacy_ephemerides_and_ionosphere_records(tmp_path, ephemerides):
+    assert read(saved(tmp_path, NAVIGATION_4)) == [NeQuick((28.25, 0.5, 0.01)), ephemerides["G05"]]
+
+
+def test_damaged_and_cut_records_are_skipped_and_named(tmp_path):
+    path = saved(tmp_path, NAVIGATION.replace("5.1537", "5.1x37", 1)[:-3])
+    assert [satellite_name(e.sat) for e in read(path, Ephemeris)] == ["R07", "E11"]
+    assert damage(path) == [line_of(NAVIGATION, "G05"), line_of(NAVIGATION, "C03")]
