@@ -19,7 +19,7 @@ def read_defaults(path: Path, ctx: click.Context) -> dict[str, Any]:
     """The file's values by parameter name, each checked as its flag would be."""
     table = _read_table(path)
     version = table.pop("version", VERSION)
-    if version != VERSION:
+    if str(version) != str(VERSION):
         raise UsageError(f"{path}: version is {version!r}, but this rtpos reads version {VERSION}")
     params = {
         param.name: param for param in ctx.command.params if param.name and param.expose_value
@@ -35,6 +35,8 @@ def read_defaults(path: Path, ctx: click.Context) -> dict[str, Any]:
             raise UsageError(f"{path}: unknown key {key!r}; {hint}")
         if name in defaults:
             raise UsageError(f"{path}: {name!r} is given twice")
+        if value == "":  # like an empty variable, it means that the option is not given
+            continue
         try:
             defaults[name] = _checked(value, params[name], ctx)
         except click.BadParameter as error:

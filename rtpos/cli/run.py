@@ -1,6 +1,7 @@
 """`rtpos run`: the daemon."""
 
 import asyncio
+import gc
 import signal
 from dataclasses import replace
 from typing import Any
@@ -85,4 +86,6 @@ def stop_on_signals() -> asyncio.Event:
 
 async def _run(config: DaemonConfig) -> None:
     stop = stop_on_signals()
-    await Daemon(config).run(stop)
+    daemon = Daemon(config)
+    gc.freeze()  # or each full collection would walk every imported object, and delay an epoch
+    await daemon.run(stop)

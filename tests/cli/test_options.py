@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 
 from rtpos.cli import replay, run
-from rtpos.cli.main import main
 from rtpos.daemon.config import DaemonConfig
 from rtpos.daemon.inputs.address import parse_address
 from rtpos.daemon.outputs.config import OutputConfig
 from rtpos.engine.settings import Settings
 from rtpos.gnss.errors import UsageError
+from tests.support.daemon import in_process
 
 ROOT = Path(__file__).parents[2]
 VERSION_1 = """\
@@ -19,6 +19,7 @@ rover = "serial:///dev/ttyACM0"
 corrections = "file:ssr.rtcm3"
 files = ["igs20.atx"]
 motion = "static"
+state = ""
 base-position = [4331297.3, 567555.6, 4633133.7]
 antenna_height = 1.5
 date = 1980-01-07
@@ -143,8 +144,7 @@ def test_ready_configuration_is_valid_and_holds_no_password(path, monkeypatch):
     ],
 )
 def test_failure_is_one_line_and_a_status(capsys, arguments, status, cause):
-    with pytest.raises(SystemExit) as ended:
-        main(arguments.split())
-    [line] = capsys.readouterr().err.splitlines()
-    assert ended.value.code == status
+    ended, _, err = in_process(capsys, *arguments.split())
+    [line] = err.splitlines()
+    assert ended == status
     assert line.startswith("rtpos: ") and cause in line

@@ -3,13 +3,13 @@ import os
 import subprocess
 import time
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
-from rtpos.cli.main import main
 from rtpos.daemon.replay import Replay
 from rtpos.formats.playback import Playback
-from tests.support.daemon import RTPOS, environment
+from tests.support.daemon import RTPOS, environment, in_process
 from tests.support.tiny_logs import NOON, write_log
 
 # Five epochs. Their ephemerides came before them in the log.
@@ -18,12 +18,7 @@ WINDOW = ["--start", "2026-05-22T14:25:00", "--end", "2026-05-22T14:27:00"]
 
 @pytest.fixture
 def replay(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main(["replay", *map(str, arguments)])
-        return ended.value.code, *capsys.readouterr()
-
-    return run
+    return partial(in_process, capsys, "replay")
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from tests.support.broker import TIMEOUT_S, Broker, free_port, wait_for
 from tests.support.caster import Caster, stream_record
 from tests.support.daemon import RunningDaemon, by_time, replayed, rtpos
 from tests.support.receiver import PtyReceiver
+from tests.support.schemas import check_schema
 from tests.support.tiny_logs import NOON, STATION
 
 UNIT = Path(__file__).parents[2] / "systemd" / "rtpos.service"
@@ -56,6 +57,7 @@ def test_real_streams_give_ppp_on_every_output_and_again_in_replay(
             assert daemon.stop() == 0
         published = subscriber.records("/position")
         assert published == daemon.positions
+        check_schema("status", subscriber.records("/status")[-1])
         assert "s3cret" not in f"{daemon.log} {subscriber.texts('')}"
 
     assert len(published) == 80 and published[-1]["fix"] == "ppp_float"

@@ -7,6 +7,10 @@ import subprocess
 import sys
 import threading
 
+import pytest
+import structlog
+
+from rtpos.cli.main import main
 from rtpos.daemon.replay import Replay
 from rtpos.formats.playback import Playback
 from rtpos.formats.position_json import position_line
@@ -31,6 +35,14 @@ def rtpos(*arguments, env=None):
     return subprocess.run(
         command, capture_output=True, text=True, env=environment(env), timeout=200
     )
+
+
+def in_process(capsys, *arguments):
+    """A command's exit status, output and errors, without the cost of a process."""
+    with pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    structlog.reset_defaults()
+    return ended.value.code, *capsys.readouterr()
 
 
 def replayed(*paths, **overrides):

@@ -121,13 +121,10 @@ def test_rubbish_does_not_keep_a_connection_alive(listen):
 
 def test_stream_that_stops_is_redialled(listen, frame):
     with Caster() as caster:
-        client = listen(caster.url(query="timeout=1"))
-        caster.send("BASE", frame)
-        assert client.first_reason().startswith("no valid frame for 1 s")
-        wait_for(lambda: len(dials(caster)) > 1)
-        caster.send("BASE", frame)
-        wait_for(lambda: len(client.events) >= 3)
-    assert [event.type for event in client.events[:3]] == ["input_up", "input_down", "input_up"]
+        caster.reply, caster.hang_up = b"ICY 200 OK\r\n" + frame, False
+        client = listen(caster.url(query="timeout=0.2&gga=off"))
+        wait_for(lambda: [event.type for event in list(client.events)].count("input_up") >= 2)
+    assert any(text.startswith("no valid frame for 0.2 s") for text in client.reasons())
 
 
 def test_caster_that_closes_after_one_frame_is_dialled_ever_more_slowly(listen, frame):
