@@ -9,6 +9,7 @@ from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.satellites import SATELLITE_COUNT
 from rtpos.gnss.solution import Sky
 from rtpos.screening.screened import Screened
+from rtpos.screening.table import signal_keys
 
 
 class Rows(NamedTuple):
@@ -73,22 +74,27 @@ def _columns(screened: Screened) -> tuple[Ints | Floats | Mask, ...]:
     )
 
 
-class Runs(NamedTuple):
+class Runs:
     """Rows grouped by signal, each signal's in order of time."""
 
-    rows: Ints
-    keys: Ints  # one for each signal
-    first: Ints  # where each signal's rows start in `rows`
-    last: Ints
+    def __init__(self, rows: Ints, row_keys: Ints) -> None:
+        self.rows, self._row_keys = rows, row_keys
+        edges = np.ones(len(rows) + 1, dtype=bool)
+        edges[1:-1] = row_keys[1:] != row_keys[:-1]
+        bounds = edges.nonzero()[0]
+        self.first, self.last = bounds[:-1], bounds[1:] - 1  # of each signal, as places in `rows`
+        self.keys = row_keys[self.first]
 
     @classmethod
-    def of(cls, keys: Ints, chosen: Mask) -> "Runs":
-        rows = chosen.nonzero()[0]
+    def of(cls, rows: Rows) -> "Runs":
         # The row in the low bits makes a plain sort stable, and that is the fastest kind.
-        ordered = np.sort(keys[rows] << 32 | rows)
-        keys = ordered >> 32
-        first = np.diff(keys, prepend=-1).nonzero()[0]
-        return cls(ordered & 0xFFFFFFFF, keys[first], first, np.append(first, len(keys))[1:] - 1)
+        ordered = np.sort(signal_keys(rows.sat, rows.signal) << 32 | np.arange(len(rows.sat)))
+        return cls(ordered & 0xFFFFFFFF, ordered >> 32)
+
+    def where(self, chosen: Mask) -> "Runs":
+        """`chosen` is by row."""
+        kept = chosen[self.rows]
+        return Runs(self.rows[kept], self._row_keys[kept])
 
     def before(self, values: Floats | Ints, carried: Floats) -> Floats:
         """Each row's predecessor in its signal; `carried` comes from the batch before."""

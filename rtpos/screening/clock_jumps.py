@@ -35,10 +35,6 @@ class Jump(NamedTuple):
         text = f"The receiver's clock stepped by {size_s * 1000:+.6g} ms in {where}."
         return Event("clock_jump", time, text, {"kind": kind, "size_s": round(size_s, 12)})
 
-    @property
-    def whole_milliseconds(self) -> bool:
-        return all(step == _nearest_millisecond_m(step) for step in self)
-
 
 def find_jump(phase: Common, code_less_phase: Common, elapsed_s: float) -> Jump | None:
     """The jump, given the unforeseen change of the phase and the change of code less phase."""

@@ -6,7 +6,7 @@ from rtpos.gnss.arrays import Floats, Ints
 from rtpos.screening.batch import Rows, Runs
 from rtpos.screening.history import FORGET_S
 from rtpos.screening.screened import NO_ARC
-from rtpos.screening.table import SignalTable
+from rtpos.screening.table import SignalTable, signal_keys
 
 SHORT_ARC_S = 300.0  # a shorter arc ends before its ambiguity has settled
 
@@ -16,9 +16,9 @@ class Continuity:
         self._table = SignalTable(np.full(4, np.nan), np.inf)  # emptied by `_ended_short`
         self._epochs = 0
 
-    def follow(self, rows: Rows, keys: Ints, times_s: Floats) -> tuple[Ints, Ints, Ints]:
+    def follow(self, rows: Rows, runs: Runs, times_s: Floats) -> tuple[Ints, Ints, Ints]:
         """The rows that start an arc, those that end a gap, and the keys of short arcs ended."""
-        runs = Runs.of(keys, rows.arc != NO_ARC)
+        runs = runs.where(rows.arc != NO_ARC)
         columns = self._table.columns(runs.keys, times_s[-1])
         last_s, last_epoch, last_arc, last_start_s = self._table.values[:, columns]
         epoch, arc = rows.epoch[runs.rows], rows.arc[runs.rows]
@@ -35,7 +35,8 @@ class Continuity:
         short = new & (before_s - runs.before(start_s, last_start_s) < SHORT_ARC_S)
 
         self._table.values[:, columns] = [part[runs.last] for part in (time_s, epoch, arc, start_s)]
-        short_keys = np.append(keys[runs.rows[short]], self._ended_short(times_s[-1]))
+        followed = signal_keys(rows.sat[runs.rows[short]], rows.signal[runs.rows[short]])
+        short_keys = np.append(followed, self._ended_short(times_s[-1]))
         return runs.rows[new], runs.rows[gap], short_keys
 
     def _ended_short(self, now_s: float) -> Ints:

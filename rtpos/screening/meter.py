@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
-from rtpos.gnss.satellites import PER_SYSTEM, SATELLITE_COUNT, SYSTEM_OF, System
+from rtpos.gnss.satellites import PER_SYSTEM, SATELLITE_COUNT, SYSTEM_LETTERS, SYSTEM_OF, System
 from rtpos.gnss.signals import SIGNAL_COUNT
 from rtpos.gnss.solution import Sky
 from rtpos.gnss.time import SECOND, GpsTime
-from rtpos.screening.batch import Rows, Skies
+from rtpos.screening.batch import Rows, Runs, Skies
 from rtpos.screening.continuity import Continuity
 from rtpos.screening.multipath import Multipath
 from rtpos.screening.screened import Screened
@@ -34,12 +34,15 @@ class QualityMeter:
 
     Every epoch, slip and clock jump is counted. Observations are sampled at most every
     `sample_s`, each sample standing for the epochs up to the next. Those known to lie below
-    `mask_rad` are left out.
+    `mask_rad`, and those of other `systems`, are left out.
     """
 
-    def __init__(self, sample_s: float = 0.0, mask_rad: float = -math.inf) -> None:
+    def __init__(
+        self, sample_s: float = 0.0, mask_rad: float = -math.inf, systems: str = SYSTEM_LETTERS
+    ) -> None:
         self._sample_ns = sample_s * SECOND
         self._mask_rad = mask_rad
+        self._unwanted = np.array([letter not in systems for letter in SYSTEM_LETTERS])[SYSTEM_OF]
         self._continuity = Continuity()
         self._multipath = Multipath()
         self._start_batch()
@@ -82,6 +85,7 @@ class QualityMeter:
         bins = np.full((len(times), SATELLITE_COUNT), UNKNOWN_BIN)
         above = skies.elevation_rad >= self._mask_rad
         bins[skies.epoch, skies.sat] = np.where(above, elevation_bins(skies.elevation_rad), -1)
+        bins[:, self._unwanted] = -1
         rows = rows.where(bins.take(rows.cell) >= 0)
         self._count_signals(tally, rows, bins, slips, weights, np.array(times) / SECOND)
         satellites, dop = _count_satellites(tally, rows, skies, bins, weights)
@@ -90,9 +94,9 @@ class QualityMeter:
     def _count_signals(
         self, tally: Tally, rows: Rows, bins: Ints, slips: Ints, weights: Floats, times_s: Floats
     ) -> None:
-        keys = signal_keys(rows.sat, rows.signal)
-        arc_rows, gap_rows, short_keys = self._continuity.follow(rows, keys, times_s)
-        multipath_rows, squares_m2 = self._multipath.squares(rows, keys, times_s[-1])
+        runs = Runs.of(rows)
+        arc_rows, gap_rows, short_keys = self._continuity.follow(rows, runs, times_s)
+        multipath_rows, squares_m2 = self._multipath.squares(rows, runs, times_s[-1])
         slip_epoch, slip_sat, slip_signal = slips[:, bins[slips[0], slips[1]] >= 0]
 
         row_group = _groups(rows.sat, rows.signal)
@@ -122,7 +126,7 @@ class QualityMeter:
         high = (row_bin >= HIGH_BINS.start) & (row_bin < HIGH_BINS.stop)
         epochs = _signal_epochs(row_place, rows.epoch, usable, high, len(groups), weights)
         tally.signal_epochs = dict(zip(groups, epochs, strict=True))
-        tally.carried = set(keys.tolist())
+        tally.carried = set(runs.keys.tolist())
         fixable = _by_satellite(rows.cell[usable], bins).sum(axis=1) >= SATELLITES_FOR_A_FIX
         tally.usable_epochs = float(weights @ fixable)
 
@@ -170,7 +174,8 @@ def _count_satellites(
 
 def _dilution(skies: Skies, tracked: Mask, epochs: int) -> Floats:
     """HDOP, VDOP and PDOP of the tracked satellites at each epoch, with one clock."""
-    epoch, _, azimuth_rad, elevation_rad = (column[tracked] for column in skies)
+    epoch = skies.epoch[tracked]
+    azimuth_rad, elevation_rad = skies.azimuth_rad[tracked], skies.elevation_rad[tracked]
     line = np.arange(len(epoch)) - epoch.searchsorted(np.arange(epochs))[epoch]
     level = np.cos(elevation_rad)
     east, north = level * np.sin(azimuth_rad), level * np.cos(azimuth_rad)
@@ -178,6 +183,6 @@ def _dilution(skies: Skies, tracked: Mask, epochs: int) -> Floats:
     design[epoch, line] = np.column_stack([east, north, np.sin(elevation_rad), np.ones(len(epoch))])
     normal = design.swapaxes(1, 2) @ design + 1e-9 * np.eye(4)  # keeps a poor sky invertible
     enu = np.linalg.inv(normal).diagonal(axis1=1, axis2=2)[:, :3]
-    dop = np.sqrt(np.column_stack([enu[:, 0] + enu[:, 1], enu[:, 2], enu.sum(axis=1)]))
+    dop: Floats = np.sqrt(np.column_stack([enu[:, 0] + enu[:, 1], enu[:, 2], enu.sum(axis=1)]))
     dop[dop[:, 2] > WORST_DOP] = np.nan
     return dop

@@ -9,23 +9,22 @@ import numpy as np
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.screening.batch import Rows, Runs
 from rtpos.screening.history import FORGET_S
+from rtpos.screening.pairs import UPPER_BANDS_HZ
 from rtpos.screening.table import SignalTable
-
-UPPER_BANDS_HZ = 1.4e9  # a second phase from the same side of this would magnify the phase noise
 
 
 class Multipath:
     def __init__(self) -> None:
         self._table = SignalTable(np.full(5, np.nan), FORGET_S)
 
-    def squares(self, rows: Rows, keys: Ints, now_s: float) -> tuple[Ints, Floats]:
+    def squares(self, rows: Rows, runs: Runs, now_s: float) -> tuple[Ints, Floats]:
         """The rows that have a multipath value, and its square in m².
 
         These are the terms of Welford's (1962) update, which sum to the squares about each arc's
         final mean without waiting for the arc to end.
         """
         partner, paired = _second_phases(rows)
-        runs = Runs.of(keys, paired & np.isfinite(rows.code_m + rows.phase_m))
+        runs = runs.where(paired & np.isfinite(rows.code_m + rows.phase_m))
         own, other = runs.rows, partner[runs.rows]
         ratio2 = (rows.frequency_hz[own] / rows.frequency_hz[other]) ** 2
         phase_m = rows.phase_m[own]
@@ -60,7 +59,10 @@ class Multipath:
 
 
 def _second_phases(rows: Rows) -> tuple[Ints, Mask]:
-    """For each row, its satellite's first phase on the other side of the spectrum, if any."""
+    """For each row, its satellite's first phase on the other side of the spectrum, if any.
+
+    A nearer band would magnify the phase noise.
+    """
     side = 2 * rows.cell + (rows.frequency_hz > UPPER_BANDS_HZ)
     backwards = np.isfinite(rows.phase_m).nonzero()[0][::-1]
     first = np.full(side.max(initial=0) + 2, -1)

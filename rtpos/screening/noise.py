@@ -9,6 +9,7 @@ import numpy as np
 from rtpos.gnss.arrays import Floats, Ints
 
 USUAL_CN0_DBHZ = 42.0  # stands in where the receiver reports none
+LOW_SKY = 0.06  # keeps the path at the horizon to four times that at the zenith
 WEAKNESS_PER_DB = 0.15  # the variance doubles for every 4.6 dB lost
 
 # Standard deviations in metres, a row for each test. The columns multiply: weakness, the weakness
@@ -24,13 +25,16 @@ _VARIANCES = np.square(
 
 SCALE_GAIN = 0.08  # the measured noise remembers about a dozen epochs
 SMALLEST_SCALE = 0.25  # a quiet spell is not trusted to last
+LARGEST_SCALE = 1000.0  # so that a bad spell is forgotten within a hundred epochs
+LARGEST_GEOMETRY_FREE_M = 0.04  # a signal that slips at every epoch must not pass for a noisy one
 LARGEST_SURPRISE = 25.0  # one outlier counts as five standard deviations at most
 PLAIN_SLIP_SURPRISE = 100.0  # ten standard deviations say nothing about the noise
 
 
 def slant_squared(elevation_rad: Floats) -> Floats:
     """How much longer the path through the atmosphere is than at the zenith, squared."""
-    return 1 / (0.06 + 0.94 * np.sin(elevation_rad) ** 2)
+    slant2: Floats = 1 / (LOW_SKY + (1 - LOW_SKY) * np.sin(elevation_rad) ** 2)
+    return slant2
 
 
 def modelled_variances(
@@ -47,10 +51,12 @@ def modelled_variances(
         slant2 * elapsed_s,
         elapsed2 * elapsed2,
     ]
-    return _VARIANCES.dot(np.array(terms))
+    variances_m2: Floats = _VARIANCES.dot(np.array(terms))
+    return variances_m2
 
 
 def updated_scales(scales: Floats, surprise: Floats) -> Floats:
     """Learn from `surprise`, the squared test results over their variances; NaN teaches nothing."""
     taught = np.where(surprise < PLAIN_SLIP_SURPRISE, np.minimum(surprise, LARGEST_SURPRISE), 1.0)
-    return np.maximum(scales * ((1 - SCALE_GAIN) + SCALE_GAIN * taught), SMALLEST_SCALE)
+    scales = scales * ((1 - SCALE_GAIN) + SCALE_GAIN * taught)
+    return np.minimum(np.maximum(scales, SMALLEST_SCALE), LARGEST_SCALE)

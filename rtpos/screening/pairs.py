@@ -6,6 +6,9 @@ import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
 
+UPPER_BANDS_HZ = 1.4e9  # L1, G1, E1 and B1 lie above this, and all the others below
+SAME_BAND_HZ = 20e6  # a wide lane between closer bands, such as B1I and B1C, is mostly noise
+
 
 class Pairs(NamedTuple):
     partner: Ints  # a row; its own for a signal that is alone
@@ -23,19 +26,25 @@ class Pairs(NamedTuple):
 
 
 def pair_up(sat: Ints, frequency_hz: Floats, eligible: Mask) -> Pairs:
-    """Pair each row with its satellite's first eligible row, and that one with the last."""
-    rows = np.arange(len(sat))
+    """Pair each row with its satellite's first eligible row.
+
+    That one gets the first on a lower band, which is the one that every receiver tracks best, or
+    failing that the last.
+    """
+    rows = partner = np.arange(len(sat))
     candidates = eligible.nonzero()[0]
-    partner = rows
     if len(candidates):
         their_sat = sat[candidates]
         first = candidates.take(their_sat.searchsorted(sat), mode="clip")
-        last = candidates[their_sat.searchsorted(sat, side="right") - 1]
-        partner = np.where(first < rows, first, last)
+        second = candidates[their_sat.searchsorted(sat, side="right") - 1]
+        lower = candidates[frequency_hz[candidates] < UPPER_BANDS_HZ]
+        if len(lower):
+            next_lower = lower.take(lower.searchsorted(rows, side="right"), mode="clip")
+            second = np.minimum(second, np.where(next_lower > rows, next_lower, second))
+        partner = np.where(first < rows, first, second)
         partner = np.where(sat[partner] == sat, partner, rows)
     other_hz = frequency_hz[partner]
-    same_band = other_hz == frequency_hz
-    other_hz[same_band] = 0.0
+    other_hz[np.abs(other_hz - frequency_hz) < SAME_BAND_HZ] = 0.0
     return Pairs(
         partner,
         np.where(partner == rows, np.nan, 1.0),

@@ -129,8 +129,8 @@ class Screen:
             values[[PHASE, CODE]] += jump.code_m
             comparison = compare(jump.code_m / SPEED_OF_LIGHT)
         causes, values[:, columns], self._timing = comparison.conclude(self._slant2)
-        if jump and not jump.whole_milliseconds:
-            values[RATE] = np.nan  # it may have been a change of drift instead
+        if jump:
+            values[RATE] = np.nan  # the step is not known well enough to extrapolate across it
         return jump, causes
 
     def _find_jump(self, epoch: Epoch, layout: Layout, comparison: Comparison) -> Jump | None:
@@ -143,7 +143,7 @@ class Screen:
 
     def _number_arcs(self, columns: Ints) -> Ints:
         """The arcs of these columns, with a new number for each that has none."""
-        arcs = self._table.values[ARC]
+        arcs: Floats = self._table.values[ARC]
         new = columns[np.isnan(arcs[columns])]
         if len(new):
             arcs[new] = np.arange(self._next_arc, self._next_arc + len(new))

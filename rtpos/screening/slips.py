@@ -103,12 +103,14 @@ class Comparison:
         variance_m2 = self._scales * noise.modelled_variances(
             self._epoch.cn0_dbhz[layout.rows], slant2[layout.sat], elapsed_s, pairs.partner
         )
+        geometry_free_m2 = variance_m2[GEOMETRY_FREE]
+        np.minimum(geometry_free_m2, noise.LARGEST_GEOMETRY_FREE_M**2, out=geometry_free_m2)
         variance_m2[DOPPLER] += doppler.spread_m**2
         variance_m2[EXTRAPOLATION] += self.unforeseen.spread_m**2
         surprise = step_m * step_m / variance_m2
         causes, kept = self._decide(Evidence(step_m, variance_m2), surprise, pairs)
 
-        # A pair with a test missing, or with a slip in it, starts afresh at the next epoch.
+        # A mean or rate whose test is missing starts afresh; so does a pair with a slip in it.
         drift_gain = np.maximum(1 / count, elapsed_s / (elapsed_s + IONOSPHERE_RATE_S))
         drift_m_s = drift_m_s + drift_gain * step_m[GEOMETRY_FREE] / np.fmax(elapsed_s, 1.0)
         count = count + 1
@@ -189,12 +191,18 @@ def _pair_history(before: Track, pairs: Pairs, partner_arc: Floats) -> tuple[Flo
 
     With a new partner they start from the last epoch, if both signals were in it.
     """
-    kept = before[-4:]
+    kept = (
+        before.geometry_free_m,
+        before.geometry_free_m_s,
+        before.wide_lane_mean_m,
+        before.wide_lane_count,
+    )
     same = partner_arc == before.partner_arc
     if np.count_nonzero(same) == len(same):
         return kept
     phase_m = _only(before.time_s == before.time_s[pairs.partner], before.phase_m)
-    anew = pairs.geometry_free_m(phase_m), 0.0, pairs.wide_lane_m(phase_m, before.code_m), 1.0
+    wide_lane_m = pairs.wide_lane_m(phase_m, before.code_m)
+    anew: list[Floats | float] = [pairs.geometry_free_m(phase_m), 0.0, wide_lane_m, 1.0]
     return tuple(np.where(same, old, new) for old, new in zip(kept, anew, strict=True))
 
 

@@ -7,13 +7,17 @@ import numpy as np
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.screening.history import DOPPLER, EXTRAPOLATION, GEOMETRY_FREE, WIDE_LANE
 
-SUSPECT_SIGMAS = 4.0  # below this in every test, a signal needs no closer look
+SUSPECT_SIGMAS = 4.5  # below this in every test, a signal needs no closer look
 SLIP_SIGMAS = 6.0  # the errors have long tails, and a false slip costs minutes of convergence
 SMALLEST_GEOMETRY_FREE_M = 0.03  # one cycle on each of two distant bands gives 0.044 m or more
 SMALLEST_RANGE_CYCLES = 0.4  # half a cycle is the smallest slip
-VETO_CHI2 = 9.0  # a test that fits "no step" this much better than the step overrules the others
-STILL_CYCLES = 0.25  # a signal whose range is known to have moved less than this did not slip
+# A test overrules the others if it fits "no step" better than the step by this part of their χ²,
+# and always if by this much.
+VETO_SHARE = 1 / 16
+VETO_CHI2 = 16.0
+STILL_CYCLES = 0.3  # a signal whose range is known to have moved less than this did not slip
 SHARP_CYCLES = 1 / 6  # with this deviation, a test tells no slip from one cycle
+AGREEMENT = 2 / 3  # two signals agree within this part of their geometry-free limit
 WHOLE_CYCLES = 0.125  # a step this near to a whole number of cycles is one
 DISTANT_BANDS_M = 0.04  # of wavelength: bands this far apart seldom slip by the same range
 
@@ -30,9 +34,6 @@ class Evidence(NamedTuple):
     step_m: Floats
     variance_m2: Floats
 
-    def of(self, rows: Ints) -> "Evidence":
-        return Evidence(self.step_m[:, rows], self.variance_m2[:, rows])
-
     def range_step(self, first_test: int) -> tuple[Floats, Floats, Floats]:
         """The weighted mean of the tests from `first_test` on, its deviation, and the weights."""
         step_m = self.step_m[first_test:]
@@ -44,7 +45,8 @@ class Evidence(NamedTuple):
 
 def would_see_a_slip(evidence: Evidence, wavelength_m: Floats) -> Mask:
     _, sigma_m, _ = evidence.range_step(DOPPLER)
-    return ~np.isnan(evidence.step_m[GEOMETRY_FREE]) | (sigma_m < 2 * SHARP_CYCLES * wavelength_m)
+    paired: Mask = ~np.isnan(evidence.step_m[GEOMETRY_FREE])
+    return paired | (sigma_m < 2 * SHARP_CYCLES * wavelength_m)
 
 
 def judge(
@@ -56,12 +58,16 @@ def judge(
     """
     causes = _range_slips(evidence, wavelength_m)
     geometry_free_m = evidence.step_m[GEOMETRY_FREE]
-    limit_m = np.maximum(
-        SLIP_SIGMAS * np.sqrt(evidence.variance_m2[GEOMETRY_FREE]), SMALLEST_GEOMETRY_FREE_M
-    )
+    # Two signals that are each other's partner share one test. The later one knows its noise.
+    later = np.maximum(partner, np.arange(len(sat)))
+    sigma_m = np.sqrt(evidence.variance_m2[GEOMETRY_FREE, later])
+    limit_m = np.maximum(SLIP_SIGMAS * sigma_m, SMALLEST_GEOMETRY_FREE_M)
     failed = np.abs(geometry_free_m) > limit_m
     if not causes and not np.count_nonzero(failed):
         return causes
+    step_m, sigma_m, _ = evidence.range_step(DOPPLER)
+    sharp = sigma_m < SHARP_CYCLES * wavelength_m
+    still = sharp & (np.abs(step_m) < STILL_CYCLES * wavelength_m)
 
     # A signal back from a gap answers for itself: its partner was tested all along.
     together = ~np.isnan(geometry_free_m) & (fresh == fresh[partner])
@@ -70,11 +76,13 @@ def judge(
         rows = (together & (sat == one)).nonzero()[0]
         blamed = np.zeros(len(sat), dtype=bool)
         if failed[rows].any():
-            blamed[rows] = _blame(evidence.of(rows), wavelength_m[rows], limit_m[rows])
+            blamed[rows] = ~still[rows]
+            if not sharp[rows].all():
+                blamed[rows] &= _outvoted(geometry_free_m[rows], wavelength_m[rows], limit_m[rows])
         ranged = {row: causes.pop(row) for row in rows.tolist() if row in causes}
         unexplained = [c for row, c in ranged.items() if not (blamed[row] or blamed[partner[row]])]
-        if unexplained:  # the bands agree with each other, so all of them moved
-            causes |= dict.fromkeys(rows.tolist(), unexplained[0])
+        if unexplained:  # the bands agree with each other, so any of them may have moved
+            causes |= dict.fromkeys(rows[~still[rows]].tolist(), unexplained[0])
         causes |= dict.fromkeys(blamed.nonzero()[0].tolist(), "geometry_free")
     return causes
 
@@ -89,23 +97,15 @@ def _range_slips(evidence: Evidence, wavelength_m: Floats) -> dict[int, str]:
     if not np.count_nonzero(moved):
         return {}
     against = step_m * (step_m - 2 * evidence.step_m[WIDE_LANE:]) * weight
-    rows = (moved & ~(against > VETO_CHI2).any(axis=0)).nonzero()[0]
+    veto = np.minimum(VETO_SHARE * (step_m / sigma_m) ** 2, VETO_CHI2)
+    rows = (moved & ~(against > veto).any(axis=0)).nonzero()[0]
     sharpest = WIDE_LANE + weight[:, rows].argmax(axis=0)
     return dict(zip(rows.tolist(), map(_RANGE_TESTS.__getitem__, sharpest.tolist()), strict=True))
 
 
-def _blame(evidence: Evidence, wavelength_m: Floats, limit_m: Floats) -> Mask:
-    """Which of one satellite's signals broke its geometry-free test: all, unless it can be told.
-
-    The range tells, where it is known to a fraction of a cycle. Otherwise two bands that agree
-    outvote the rest.
-    """
-    step_m, sigma_m, _ = evidence.range_step(DOPPLER)
-    if (sigma_m < SHARP_CYCLES * wavelength_m).all():
-        moved: Mask = np.abs(step_m) > STILL_CYCLES * wavelength_m
-        if moved.any():
-            return moved
-    from_first_m, tolerance_m = evidence.step_m[GEOMETRY_FREE].copy(), limit_m * (2 / 3)
+def _outvoted(geometry_free_m: Floats, wavelength_m: Floats, limit_m: Floats) -> Mask:
+    """Of one satellite's signals, those that differ from two bands that agree; else all of them."""
+    from_first_m, tolerance_m = geometry_free_m.copy(), limit_m * AGREEMENT
     from_first_m[0] = tolerance_m[0] = 0.0
     for centre_m, centre_tolerance_m in zip(from_first_m, tolerance_m, strict=True):
         offset_m = from_first_m - centre_m

@@ -1,0 +1,79 @@
+"""`rtpos qc`: the quality of a station's measurements."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+
+from rtpos.analysis.quality import check_quality
+from rtpos.analysis.quality_run import QualitySettings
+from rtpos.analysis.quality_tables import tables
+from rtpos.cli import options
+from rtpos.cli.options import option
+from rtpos.cli.progress import progress_bar
+from rtpos.cli.values import SYSTEMS, number
+from rtpos.daemon.outputs.targets import split_target
+from rtpos.formats.files import identify
+from rtpos.gnss.errors import InputError, UsageError
+from rtpos.gnss.satellites import SYSTEM_LETTERS
+
+NARROWEST_COLUMNS = 80  # the tables would lose digits in fewer
+
+
+@click.command("qc")
+@options.files_argument
+@click.option("--json", help="Write the figures as JSON to a path, or -.", metavar="TARGET")
+@option("--systems", f"[default: {SYSTEM_LETTERS}]", type=SYSTEMS, default=SYSTEM_LETTERS)
+@option(
+    "--elevation-mask",
+    "Leave lower satellites out. [default: 0]",
+    type=number("degrees", 0, 89),
+    default=0.0,
+)
+@options.date_option
+def command(**values: Any) -> None:
+    """Check one receiver's recordings, raw logs or RINEX files.
+
+    Shows completeness, gaps, slips, clock jumps, multipath and C/N0 for each signal, and a trend
+    over many days. Elevations and DOP need ephemerides, in the input or in a navigation or SP3
+    file beside it.
+    """
+    if not values["files"]:
+        raise UsageError("qc needs at least one FILE")
+    target = _json_path(values["json"], values["files"]) if values["json"] else None
+    settings = QualitySettings(
+        systems=values["systems"], elevation_mask=values["elevation_mask"], date=values["date"]
+    )
+    with progress_bar("checking") as progress:
+        report = check_quality(values["files"], settings, progress)
+    if target is not None:
+        with click.open_file(target, "w", encoding="utf-8") as file:
+            file.write(json.dumps(report, allow_nan=False) + "\n")
+    if target != "-":
+        console = Console()
+        console.width = max(console.width, NARROWEST_COLUMNS)
+        console.print(*tables(report))
+
+
+def _json_path(target: str, files: Sequence[Path]) -> str:
+    """Checked before the work starts. `--json` before a list of files must not cost one of them."""
+    scheme, address, query = split_target(target)
+    if scheme != "file" or query:
+        raise UsageError(f"qc writes its JSON to a path or -, not to {target}")
+    path = Path(address)
+    if address != "-" and (path.is_dir() or not path.parent.is_dir()):
+        raise UsageError(f"cannot write {path}: it is a folder, or its folder does not exist")
+    if path.is_file() and (path.resolve() in map(Path.resolve, files) or _is_gnss_data(path)):
+        raise UsageError(f"--json would overwrite the GNSS data in {path}")
+    return address
+
+
+def _is_gnss_data(path: Path) -> bool:
+    try:
+        identify(path)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from rtpos.screening.hatch import Hatch
+from tests.support.injection import screen_all, with_jumps
+from tests.support.simulated_epochs import changed, simulated_epochs
+
+NOISY, EXACT = simulated_epochs(60, code_noise_m=1.0), simulated_epochs(60, code_noise_m=0.0)
+
+
+def smoothed(epochs, window_s):
+    hatch = Hatch(window_s)
+    return [hatch.smooth(one) for one in screen_all(epochs)]
+
+
+def test_within_the_window_the_error_is_the_mean_of_the_code_errors():
+    code_m, count = smoothed(NOISY, 100)[-1]
+    errors_m = [noisy.code_m - exact.code_m for noisy, exact in zip(NOISY, EXACT, strict=True)]
+    np.testing.assert_allclose(code_m - EXACT[-1].code_m, np.mean(errors_m, axis=0), atol=0.005)
+    assert count.tolist() == [60] * 16
+
+
+def test_the_window_is_in_seconds_whatever_the_interval():
+    assert smoothed(simulated_epochs(20, 30), 150)[-1][1] == pytest.approx(5)
+    assert smoothed(simulated_epochs(3, 30), 10)[-1][1] == pytest.approx(1)
+
+
+def test_a_slip_restarts_the_mean_and_a_row_without_phase_keeps_its_code():
+    epochs = changed(changed(NOISY, "lost_lock", 0, [57], True), "phase_cycles", 1, [59], np.nan)
+    code_m, count = smoothed(epochs, 100)[-1]
+    assert count[:3].tolist() == [3, 1, 60]
+    assert code_m[1] == NOISY[-1].code_m[1]
+
+
+def test_smoothing_carries_on_across_a_jump_in_the_code():
+    code_m, _ = smoothed(with_jumps(NOISY, {40: 1e-3}, "code"), 100)[-1]
+    np.testing.assert_allclose(code_m - 299_792.458, smoothed(NOISY, 100)[-1][0], atol=1e-5, rtol=0)
