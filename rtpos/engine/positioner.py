@@ -114,6 +114,7 @@ class Positioner:
         events += self._feed_back(result)
         zenith_delay = None
         age_s: float | None
+        source: str | None
         if base is not None and prefit.baseline is not None:
             reason, frame = why.against_base(fix, result, base, mode), BASE_FRAME
             age_s, source = prefit.baseline.age_s, base.name

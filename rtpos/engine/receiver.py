@@ -61,9 +61,7 @@ class View:
         orbits = selection.states(signals.time, travel_s)
         if len(at) < len(travel_s):
             orbits = SatelliteStates(*(getattr(orbits, name)[at] for name in orbits.__slots__))
-        biases = selection.signal_corrections(
-            signals.time, layout.row_sat, layout.signal, layout.frequency_hz
-        )
+        biases = selection.signal_corrections(layout.row_sat, layout.signal)
         return cls(signals, selection, orbits, biases)
 
     def prefit(self, model: RangeModel, marker_ecef: Floats) -> Prefit:

@@ -41,7 +41,8 @@ def fix_of(result: Result) -> Fix:
 def position_of(result: Result, fix: Fix, frame: str) -> Position:
     estimate, best = result.estimate, result.resolution or result.estimate
     dop = dilution(estimate.prefit.geometry.sight_enu[estimate.used])
-    return _position(best.x, best.covariance, fix, frame, np.count_nonzero(estimate.used), dop)
+    used = int(np.count_nonzero(estimate.used))
+    return _position(best.x, best.covariance, fix, frame, used, dop)
 
 
 def _position(x: Floats, covariance: Floats, fix: Fix, frame: str, used: int, dop: Dop) -> Position:
@@ -55,7 +56,7 @@ def _position(x: Floats, covariance: Floats, fix: Fix, frame: str, used: int, do
         covariance_enu=axes @ covariance[states.POSITION, states.POSITION] @ axes.T + lasting,
         vel_enu=axes @ x[states.VELOCITY],
         frame=frame,
-        satellites=int(used),
+        satellites=used,
         dop=dop,
     )
 

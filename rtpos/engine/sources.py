@@ -58,8 +58,6 @@ def _under(earlier: Selection, view: View) -> tuple[View, Mask]:
         column[known] = getattr(states, name)[at[known]]
     rows = known[layout.owner]
     phase_m = view.biases.phase_m.copy()
-    phase_m[rows] = earlier.signal_corrections(
-        signals.time, layout.row_sat[rows], layout.signal[rows], layout.frequency_hz[rows]
-    ).phase_m
+    phase_m[rows] = earlier.signal_corrections(layout.row_sat[rows], layout.signal[rows]).phase_m
     biases = replace(view.biases, phase_m=phase_m)
     return View(signals, earlier, SatelliteStates(*columns), biases), known

@@ -30,7 +30,8 @@ class Candidates(NamedTuple):
     lasting_variance: Floats  # cycles²
 
     def without(self, which: int) -> "Candidates":
-        return Candidates(*(np.delete(column, which) for column in self))
+        kept = np.arange(len(self.at)) != which
+        return Candidates(self.at[kept], self.family[kept], self.sat[kept], self.lasting_variance[kept])
 
 
 class Outcome(Enum):
@@ -45,7 +46,6 @@ class Resolution(NamedTuple):
     x: Floats  # the receiver's states, given whatever integers were accepted
     covariance: Floats
     ratio: float | None = None
-    count: int = 0
 
 
 class Resolver:
@@ -118,7 +118,7 @@ def _condition(
         outcome = Outcome.AMBIGUOUS
     else:
         outcome = Outcome.IMPRECISE
-    return Resolution(outcome, state, after, integers.ratio or None, count)
+    return Resolution(outcome, state, after, integers.ratio or None)
 
 
 def _tight(covariance: Floats, up: Floats) -> bool:

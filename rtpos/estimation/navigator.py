@@ -67,7 +67,7 @@ class Navigator:
         kalman.apply(update)
         if jump_s:
             self._settle_timing(jump_s, timing_s)
-        self.weights.learn(update, elapsed_s)
+        self.weights.learn(update, kalman, elapsed_s)
         self.process.follow_ionosphere(prefit, update.step, elapsed_s)
         self.process.consult_ionosphere_model(prefit)
         estimate = self._conclude(prefit, chosen, update, accepted)
@@ -88,11 +88,11 @@ class Navigator:
             kalman.apply(Update(kalman.covariance, rows))
 
     def _try(self, prefit: Prefit, elapsed_s: float) -> tuple[Chosen, Update]:
-        visible = np.count_nonzero(prefit.visible)
+        visible = int(np.count_nonzero(prefit.visible))
         if visible < LEAST_SATELLITES:
             raise NoSolutionError.too_few(visible)
         chosen = Chosen.of(prefit, self._moving)
-        self.process.admit(prefit, chosen.code)
+        self.process.admit(prefit, chosen.code, self.weights.code_variance(prefit))
         self.arcs.admit(prefit, chosen.phase)
         design = design_matrix(self.kalman, prefit, chosen)
         residual = innovations(self.kalman, prefit, chosen, design)
@@ -111,7 +111,7 @@ class Navigator:
         self.candidates = self._candidates(prefit, good)
         used = np.zeros(len(layout.sat), bool)
         used[layout.owner[good]] = True
-        with_phase = np.count_nonzero(used)
+        with_phase = int(np.count_nonzero(used))
         used[layout.owner[chosen.code[accepted[:codes]]]] = True
         return Estimate(
             prefit=prefit,

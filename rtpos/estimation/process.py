@@ -15,7 +15,7 @@ from rtpos.gnss.signals import BAND_COUNT
 from rtpos.models.ionosphere import Ionosphere
 from rtpos.orbits.states import Grade
 
-_NO_DECAY = 1e-12  # per second
+_NO_DECAY = 1e-30  # per second: zero, in a form that can be divided by
 _POSITION, _VELOCITY = np.arange(3), np.arange(3, 6)
 _WHITE = np.array([states.CLOCK, states.DRIFT])
 _WHITE_VARIANCE = np.square([tuning.UNKNOWN_M, tuning.UNKNOWN_M_S])
@@ -76,22 +76,20 @@ class Process:
         if len(gone):
             self._kalman.drop(gone)
 
-    def admit(self, prefit: Prefit, rows: Ints) -> None:
+    def admit(self, prefit: Prefit, rows: Ints, code_variance: Floats) -> None:
         """Give these rows the states that they need, other than ambiguities."""
         layout = prefit.layout
         seen = prefit.visible.nonzero()[0]
-        biased = rows[prefit.code_bias_sigma_m[rows] > tuning.CODE_BIAS_STATE_M]
-        self._keep(
-            states.SYSTEM_CLOCK + layout.system[layout.first[seen]],
-            tuning.RANGE_JUMP_M,
-            tuning.SYSTEM_CLOCK_WALK_M,
-        )
+        clocks = states.SYSTEM_CLOCK + layout.system[layout.first[seen]]
+        self._keep(clocks, tuning.RANGE_JUMP_M, 0.0)
+        grade = Grade.NONE if prefit.baseline else prefit.grade.max()
+        self.diffusion[clocks] = tuning.SYSTEM_CLOCK_WALK_M[grade] ** 2
         self._keep(
             states.RECEIVER_BIAS + layout.kind[rows],
             tuning.RECEIVER_BIAS_SIGMA_M,
             tuning.RECEIVER_BIAS_WALK_M,
         )
-        self._keep(states.CODE_BIAS + layout.carrier[biased], prefit.code_bias_sigma_m[biased], 0.0)
+        self._admit_code_biases(prefit, rows, code_variance)
         if prefit.baseline is None:
             self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE))
             self._admit_ionosphere(prefit, seen)
@@ -116,6 +114,18 @@ class Process:
         self._keep(keys, sigma, 0.0)
         self.rate[keys] = 1 / memory_s
         self.diffusion[keys] = 2 * sigma**2 / memory_s
+
+    def _admit_code_biases(self, prefit: Prefit, rows: Ints, code_variance: Floats) -> None:
+        """A lasting bias plus slow multipath. On the main band it stands for the others' too."""
+        wanted = prefit.code_bias_sigma_m > tuning.CODE_BIAS_STATE_M
+        wanted[prefit.layout.first] = True
+        rows = rows[wanted[rows]]
+        slow = tuning.SLOW_MULTIPATH_SHARE**2 * code_variance[rows]
+        total = slow + prefit.code_bias_sigma_m[rows] ** 2
+        if prefit.baseline is None:
+            total += tuning.CODE_DISTORTION_M[prefit.layout.system[rows]] ** 2
+        keys = states.CODE_BIAS + prefit.layout.carrier[rows]
+        self._hold(keys, np.sqrt(total), tuning.SLOW_MULTIPATH_S * total / slow)
 
     def _admit_range_errors(self, prefit: Prefit, wanted: Mask) -> None:
         if wanted.any():

@@ -10,7 +10,7 @@ from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.satellites import SYSTEM_OF, System
 from rtpos.gnss.signals import BAND_COUNT, L1_HZ, PER_BAND, SIGNAL_COUNT, parse_signal
 from rtpos.gnss.time import GpsTime
-from rtpos.screening.screen import Screened
+from rtpos.screening.screened import Screened
 
 MOST_BANDS = 3
 
@@ -28,9 +28,9 @@ _NEVER = 1 << 20
 def _rank_signals() -> Ints:
     rank = np.full((len(System), SIGNAL_COUNT), _NEVER)
     for system, bands in _PREFERENCE.items():
-        for band_rank, (band, *letters) in enumerate(bands):
-            for code_rank, letter in enumerate(letters):
-                rank[system, parse_signal(band + letter)] = 64 * band_rank + code_rank
+        for band_rank, band in enumerate(bands):
+            for code_rank, letter in enumerate(band[1:]):
+                rank[system, parse_signal(band[0] + letter)] = 64 * band_rank + code_rank
     return rank.ravel()
 
 

@@ -9,6 +9,11 @@ import numpy as np
 CODE_SIGMA_M = 0.3  # multipath on a fair antenna
 CODE_SIGMA_RANGE_M = (0.10, 5.0)  # from a choke ring's wide-band code to a patch among houses
 CODE_CORRELATION_S = 30.0  # how long code multipath lasts; faster epochs add less and less
+SLOW_MULTIPATH_SHARE = 0.5  # of the code's noise, from reflectors near the antenna
+SLOW_MULTIPATH_S = 1000.0
+# Each make of receiver sees each satellite's code a little differently; by `System`.
+CODE_DISTORTION_M = np.array([0.3, 0.2, 0.06, 0.2, 0.1])
+CODE_BIAS_LEARN_M = 0.35
 PHASE_SIGMA_M = 0.002
 PHASE_SIGMA_RANGE_M = (0.0015, 0.01)
 DOPPLER_SIGMA_M_S = 0.03
@@ -30,7 +35,6 @@ LONGEST_GAP_S = 300.0  # after a longer silence nothing worth keeping is left
 # The receiver.
 RECEIVER_BIAS_SIGMA_M = 30.0  # code delays between bands and systems
 RECEIVER_BIAS_WALK_M = 0.003  # they follow temperature
-SYSTEM_CLOCK_WALK_M = 0.0005
 GLONASS_CODE_BIAS_M = 1.5  # differs by channel and receiver
 CODE_BIAS_STATE_M = 0.25  # a bias less certain than this gets a state; smaller ones count as noise
 MIXED_CODES_BIAS_M = 0.3  # a satellite's bias between two tracking codes of one band
@@ -58,7 +62,8 @@ IONOSPHERE_BASELINE_MEMORY_S = 900.0  # travelling disturbances
 NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 
 # Orbits and clocks, by `Grade`: none, broadcast, SSR, precise.
-RANGE_ERROR_MEMORY_S = np.array([1.0, 14400.0, 7200.0, 1.0])
+RANGE_ERROR_MEMORY_S = np.array([1.0, 14400.0, 2e5, 1.0])
+SYSTEM_CLOCK_WALK_M = (0.0002, 0.001, 0.005, 0.0005)  # a combined stream's datum hops by 5 cm
 RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measured
 
 # Phase errors that drift, carried by the ambiguities.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rtpos.estimation import noise, states, tuning
-from rtpos.estimation.kalman import Update
+from rtpos.estimation.kalman import Kalman, Update
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.rows import Chosen
 from rtpos.gnss.arrays import Floats, Ints
@@ -27,6 +27,10 @@ class Weights:
         self._classes: Ints = np.empty(0, np.int64)
         self._roughness = self._expected = self._share = np.empty(0)
 
+    def code_variance(self, prefit: Prefit) -> Floats:
+        variance: Floats = self.levels.variance[noise.band_numbers(prefit.layout)]
+        return variance * prefit.roughness
+
     def variances(self, prefit: Prefit, chosen: Chosen, elapsed_s: float) -> Floats:
         layout, codes = prefit.layout, len(chosen.code)
         rows = np.concatenate((chosen.code, chosen.phase, layout.first[chosen.doppler]))
@@ -36,8 +40,7 @@ class Weights:
         self._roughness = prefit.roughness[rows]
         self._carrier = carrier = layout.carrier[chosen.code]
         variance = self.levels.variance[self._classes] * self._roughness
-        bias_m = prefit.code_bias_sigma_m[chosen.code]
-        variance[:codes] += bias_m * bias_m * (bias_m <= tuning.CODE_BIAS_STATE_M)
+        self._unbiased = prefit.code_bias_sigma_m[chosen.code] <= tuning.CODE_BIAS_LEARN_M
         self._expected = variance.copy()
         self._share = np.ones(len(rows))
         if len(chosen.phase) > 4:  # otherwise nothing carries one epoch's code to the next
@@ -46,7 +49,7 @@ class Weights:
         variance[:codes] *= np.maximum(self.misfit[carrier] / 2, 1.0) / self._share[:codes]
         return variance
 
-    def learn(self, update: Update, elapsed_s: float) -> None:
+    def learn(self, update: Update, kalman: Kalman, elapsed_s: float) -> None:
         """Take in the residuals of the rows last weighed."""
         carrier, codes = self._carrier, len(self._carrier)
         squares = update.residual**2
@@ -57,7 +60,10 @@ class Weights:
         self.news[carrier] = 0.0
         # An outlier counts as a residual at the limit, so that too low a level can recover.
         limit = 9 * self._expected
-        own = np.minimum(update.own_error**2, limit)
+        error = update.own_error.copy()
+        slow = kalman.index[states.CODE_BIAS + carrier]
+        error[:codes] += kalman.x[slow] * ((slow >= 0) & self._unbiased)
+        own = np.minimum(error**2, limit)
         redundancy = update.redundancy.copy()
         own[update.outliers], redundancy[update.outliers] = limit[update.outliers], 1.0
         share = self._share

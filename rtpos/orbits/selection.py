@@ -85,9 +85,7 @@ class Selection:
         """Each satellite at one instant of GPS time."""
         return self._states(time, np.zeros(len(self.sat)), by_satellite_clock=False)
 
-    def signal_corrections(
-        self, time: GpsTime, sat_rows: Ints, signal_rows: Ints, frequency_hz_rows: Floats
-    ) -> SignalCorrections:
+    def signal_corrections(self, sat_rows: Ints, signal_rows: Ints) -> SignalCorrections:
         """The biases that go with each satellite's clock. Every satellite must be in `sat`."""
         return self.biases.rows(sat_rows, signal_rows)
 

@@ -13,6 +13,8 @@ from rtpos.orbits.axes import radial_along_cross
 # and the broadcast drift that it rides on is slightly wrong.
 _WALK_M2_S: Floats = np.square([0.002, 0.004, 0.0007, 0.001, 0.001])[SYSTEM_OF]
 _DRIFT_M_S = 2e-4
+# A combined stream's clock datum hops between updates, so one that missed an update stands apart.
+_LEFT_BEHIND_M = 0.05
 
 
 class SsrRows:
@@ -23,6 +25,9 @@ class SsrRows:
         self.pairs = pairs
         self._sigma_m = sigma_m
         self._walk_m2_s = _WALK_M2_S[sat]
+        sent, system = pairs[:, column.CLOCK_TIME], SYSTEM_OF[sat]
+        newest = (sent * (system[:, None] == system)).max(axis=1, initial=0.0)
+        self._apart_m2 = _LEFT_BEHIND_M**2 * (sent < newest)
 
     def age_s(self, time: GpsTime) -> float:
         """The age of the newest clock correction."""
@@ -41,4 +46,5 @@ class SsrRows:
         values[self.rows] = ours
         age_s = np.abs(time_s - pairs[:, column.CLOCK_TIME])
         sigma_m[self.rows] = self._sigma_m
-        jitter_m[self.rows] = np.sqrt(age_s * (self._walk_m2_s + _DRIFT_M_S**2 * age_s))
+        aged_m2 = age_s * (self._walk_m2_s + _DRIFT_M_S**2 * age_s)
+        jitter_m[self.rows] = np.sqrt(aged_m2 + self._apart_m2)

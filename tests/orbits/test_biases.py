@@ -28,7 +28,7 @@ GPS = kepler(group_delays_s=(METRE_S, 0.0))
 def biases(orbits, name, names, time=T0):
     rows = signals(names)
     selection = orbits.select(time, sats(name))
-    return selection.signal_corrections(time, np.repeat(sats(name), len(rows)), rows, None)
+    return selection.signal_corrections(np.repeat(sats(name), len(rows)), rows)
 
 
 def product(names, bias_m, other=None, phase=False, start=T0, end=T0 + DAY):

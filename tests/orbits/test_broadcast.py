@@ -64,7 +64,7 @@ def test_real_code_ranges_at_a_known_place_fit_all_five_systems_and_beidou_geo(d
     sight = found.pos_ecef - place
     range_m = np.linalg.norm(sight, axis=1)
     sagnac_m = np.cross(found.pos_ecef, place)[:, 2] * EARTH_ROTATION / SPEED_OF_LIGHT
-    bias_m = selection.signal_corrections(epoch.time, sat, signal, None).code_m
+    bias_m = selection.signal_corrections(sat, signal).code_m
     left_m = code_m - bias_m - range_m - sagnac_m + found.clock_m
     high = sight @ enu_axes(to_geodetic(place))[2] / range_m > 0.5
     names = {satellite_name(one) for one in sat[high]}
@@ -204,4 +204,4 @@ def test_glonass_channels_are_learnt():
 def test_no_satellites_give_empty_tables():
     selection = catalogue(kepler()).select(T0, sats(""))
     assert selection.states(T0, np.zeros(0)).pos_ecef.shape == (0, 3)
-    assert selection.signal_corrections(T0, sats(""), sats(""), np.zeros(0)).code_m.shape == (0,)
+    assert selection.signal_corrections(sats(""), sats("")).code_m.shape == (0,)

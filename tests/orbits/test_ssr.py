@@ -247,5 +247,5 @@ def test_its_messages_rebuild_a_catalogue_that_gives_the_same_numbers(data):
     for field in ("pos_ecef", "clock_m", "jitter_m"):
         ours, theirs = (getattr(each.states_at(time), field) for each in (first, second))
         assert ours == pytest.approx(theirs, abs=1e-6)
-    rows = time, sat, np.repeat(signals("1C"), len(sat)), None
+    rows = sat, np.repeat(signals("1C"), len(sat))
     assert (first.signal_corrections(*rows).code_m == second.signal_corrections(*rows).code_m).all()
