@@ -40,7 +40,7 @@ def ionex_tecu(maps: IonosphereMaps, time: GpsTime, rays: Rays) -> tuple[Floats,
 
 
 def harmonics_tecu(model: VtecHarmonics, time: GpsTime, rays: Rays) -> Floats:
-    """Slant content, summed over the layers (IGS SSR format 1.00, section 4.5)."""
+    """Slant content, summed over the layers (IGS SSR format 1.00)."""
     total = np.zeros(len(rays.elevation_rad))
     for layer in model.layers:
         # A wild first position must not lift the receiver through the layer.

@@ -58,7 +58,7 @@ class SunMoon:
 def doodson_arguments_rad(time: GpsTime) -> Floats:
     """Mean lunar time, and the longitudes of Moon, Sun, perigee, node (negated) and perihelion."""
     days = _terrestrial_days(time)
-    degrees = _DOODSON_DEG + DOODSON_DEG_PER_DAY * days
+    degrees: Floats = _DOODSON_DEG + DOODSON_DEG_PER_DAY * days
     degrees[0] += _SIDEREAL_DEG_PER_DAY * (_universal_days(time) - days)
     return degrees * (math.pi / 180)
 

@@ -121,7 +121,7 @@ def _glonass_m(at: Geometry) -> Yaw:
 
 
 def _galileo_iov(at: Geometry) -> Yaw:
-    """It follows a Sun that is held 2° off the plane (Galileo satellite metadata, section 3.1)."""
+    """It follows a Sun that is held 2° off the plane (Galileo satellite metadata)."""
     reach, least = math.sin(radians(15.0)), math.sin(radians(2.0))
     along, across = math.sin(at.angle) * math.cos(at.beta), math.sin(at.beta)
     if abs(along) >= reach or abs(across) >= least:
@@ -132,7 +132,7 @@ def _galileo_iov(at: Geometry) -> Yaw:
 
 
 def _galileo_foc(at: Geometry) -> Yaw:
-    """A cosine of period 5656 s from 10° before noon or midnight (the same, section 3.1)."""
+    """A cosine of period 5656 s from 10° before noon or midnight (the same source)."""
     start = -radians(10.0)
     phase = math.tau * (at.angle - start) / at.rate / 5656
     if abs(at.beta) >= radians(4.1) or not 0 < phase < math.pi:
@@ -147,7 +147,7 @@ def _beidou_2(at: Geometry) -> Yaw:
 
 
 def _beidou_3_secm(at: Geometry) -> Yaw:
-    """It follows a Sun that is held 3° off the plane (Lin et al. 2018)."""
+    """It follows a Sun that is held 3° off the plane."""
     held = at._replace(beta=math.copysign(max(abs(at.beta), radians(3.0)), at.beta))
     return held.nominal(at.angle), at.ambiguous and abs(at.angle) < TURN_REACH_RAD
 

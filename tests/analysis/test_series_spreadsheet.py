@@ -43,8 +43,8 @@ def test_a_row_reads_the_same_however_it_was_saved(read, text, encoding):
     assert reading.notes == []
 
 
-def test_a_unit_in_a_heading_is_honoured(read):
-    text = f"date,x,y,z,sigma east (mm),sN [cm],sigma_u_m\n2024-02-14,{ROW},2,3,4"
+def test_a_unit_in_a_heading_or_a_cell_is_honoured(read):
+    text = f"date,x,y,z,sigma east（mm）,sN,sigma_u_m\n2024-02-14,{ROW},2,3 cm,４"
     assert read(text).results[0].covariance_enu.diagonal() ** 0.5 == pytest.approx([0.002, 0.03, 4])
 
 

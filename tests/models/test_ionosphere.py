@@ -6,6 +6,7 @@ import pytest
 from scipy.special import assoc_legendre_p
 
 from rtpos.formats.files import FileKind, read_messages
+from rtpos.formats.playback import Playback
 from rtpos.gnss.coordinates import Geodetic, azimuth_elevation, enu_axes, to_ecef
 from rtpos.gnss.corrections import VtecHarmonics, VtecLayer
 from rtpos.gnss.navigation import Klobuchar, NeQuick
@@ -156,3 +157,16 @@ def test_the_sigma_of_a_coarse_model_covers_its_difference_from_a_real_map(data,
         ratios.extend(np.abs(delay - measured.slant(*rays)[0]) / sigma)
     assert measured.source == "IONEX"
     assert 0.6 < np.percentile(ratios, 95) / 1.96 < 1.2
+
+
+@pytest.mark.parametrize("stream", ["pygpsdata-1240-1264.log", "pygpsdata-NTRIP-4076.log"])
+def test_real_harmonics_peak_in_the_afternoon_and_are_least_before_dawn(data, stream):
+    playback = Playback([data / "ssr-samples" / stream], date=MIDNIGHT)
+    model = next(message for message, _ in playback if isinstance(message, VtecHarmonics))
+    greenwich_hour = model.time % DAY / HOUR
+    by_local_hour = [
+        delay_m(holding(model), model.time, at(5, 15 * (hour - greenwich_hour)))
+        for hour in range(24)
+    ]
+    assert 13 <= np.argmax(by_local_hour) <= 16
+    assert 3 <= np.argmin(by_local_hour) <= 6

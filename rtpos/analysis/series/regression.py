@@ -40,7 +40,7 @@ def fit(years: Floats, design: Floats, values: Floats, sigmas: Floats) -> Estima
     """Generalised least squares under white and flicker noise, both sized by the residuals.
 
     Station coordinates wander, and white noise alone makes a velocity look several times better
-    than it is (Mao, Harrison and Dixon 1999). The flicker is a sum of random waves with power 1/f.
+    than it is. The flicker is a sum of random waves with power 1/f.
     """
     count, unknowns = design.shape
     redundancy = count - unknowns

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ MAX_ROWS = 200_000  # ten results a day for fifty years
 _ECEF, _GEODETIC = ("x", "y", "z"), ("lat", "lon", "height")
 _SIGMA_ENU, _SIGMA_ECEF = ("sigma_e", "sigma_n", "sigma_u"), ("sigma_x", "sigma_y", "sigma_z")
 _TIMES = ("date", "time", "epoch", "mjd")  # in order of preference
-_METRES_PER = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0}
+_METRES_PER = {"": 1.0, "°": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0}
 # What each column may be called, in lower case and without a unit, spaces or punctuation.
 _HEADINGS = {
     "date": "date",
@@ -64,9 +65,12 @@ class _Dialect:
         values = []
         for column in columns:
             text = cells.get(column, "")
+            digits = text.rstrip("ckm°")
+            unit = text[len(digits) :]
             try:
-                values.append(_number(text, self.decimal_mark) * self.metres_per_unit[column])
-            except ValueError:
+                scale = _METRES_PER[unit] if unit else self.metres_per_unit[column]
+                values.append(_number(digits, self.decimal_mark) * scale)
+            except (KeyError, ValueError):
                 cause = f"{text[:40]!r}, not a number" if text else "empty"
                 raise ValueError(f"{column} is {cause}") from None
         return values
@@ -74,7 +78,7 @@ class _Dialect:
 
 def read_csv(text: TextFile, order: DateOrder | None) -> Reading:
     """A row that cannot be read is skipped with a note."""
-    lines = (decode(b"|" + line + b"|")[1:-1] + "\n" for _, line in text.lines())  # keep tabs
+    lines = (_plain(line) for _, line in text.lines())
     header_line, delimiter, headings = _find_header(text, lines)
     columns = [_column(heading) for heading in headings]
     names = [name for name, _ in columns]
@@ -93,6 +97,12 @@ def read_csv(text: TextFile, order: DateOrder | None) -> Reading:
         except ValueError as error:
             reading.notes.append(f"{text.path}:{number}: {error}")
     return reading
+
+
+def _plain(line: bytes) -> str:
+    """A line as text, with full-width digits and brackets in their ordinary form."""
+    with_outer_tabs = decode(b"|" + line + b"|")[1:-1]
+    return unicodedata.normalize("NFKC", with_outer_tabs) + "\n"
 
 
 def _find_header(text: TextFile, lines: Iterator[str]) -> tuple[int, str, list[str]]:
