@@ -9,6 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rtpos.engine.engine import Engine
+from rtpos.formats.playback import Playback
+from rtpos.gnss.satellites import satellite_name
+from rtpos.gnss.solution import Event, Solution, Unused
 from rtpos.screening.quality import RollingQuality
 from rtpos.screening.screen import Screen
 from tests.support import injection
@@ -26,6 +30,10 @@ RECORDINGS = {
     "pasaia/PASA00ESP_R_20261201000_02H_30S_MO.rnx.gz": "static, 30 s",
     "fujisawa/30340210.26o.gz": "static, 30 s",
 }
+DRIVES = [
+    ("kamakura/SEPT265G.21O.gz", "kamakura/SEPT2650.21P.gz", injection.DUAL_BAND_SLIPS),
+    ("riverside/rover.obs.gz", "riverside/rover.nav.gz", injection.SINGLE_BAND_SLIPS),
+]
 JUMP_EVERY = 17  # epochs
 TIMING_RUNS = 3
 
@@ -40,6 +48,25 @@ def jumps_found(epochs):
             details = [event.details for event in screened[index].events]
             found += {"kind": kind, "size_s": size_s} in details
     return f"{found}/{3 * len(jumps_s)}"
+
+
+def found_with_the_filter(observations, navigation, sizes):
+    """The slips that the whole engine reports, by screening or by its phase residuals."""
+    epochs = [injection.first_two_bands(epoch) for epoch in injection.read_epochs(observations)]
+    slips, _ = injection.plan_slips(injection.screen_all(epochs), sizes)
+    engine = Engine()
+    for message, source in Playback([navigation]):
+        engine.process(message, source)
+    found = used = 0
+    for index, epoch in enumerate(injection.with_slips(epochs, slips)):
+        items = engine.process(epoch)
+        named = {item.details.get("satellite") for item in items if isinstance(item, Event)}
+        sky = next(item.sky for item in items if isinstance(item, Solution))
+        for sat in {sat for sat, _ in slips.get(index, ())}:
+            reported = satellite_name(sat) in named
+            found += reported
+            used += reported or sat in sky.sat[sky.unused == Unused.USED]
+    return f"{100 * found / used:.1f}% of the {used} that were reported or on a satellite in use"
 
 
 def microseconds_each(start, items):
@@ -80,6 +107,9 @@ def main():
     for name, kind in RECORDINGS.items():
         cells = measure(data / name, "one band" in kind)
         print(f"| {name} | {kind} | {' | '.join(cells)} |", flush=True)
+    for name, navigation, sizes in DRIVES:
+        found = found_with_the_filter(data / name, data / navigation, sizes)
+        print(f"{name} with the filter: {found}")
 
 
 if __name__ == "__main__":

@@ -30,6 +30,9 @@ class Hatch:
 
         longest = self._window_s / np.maximum(now_s - last_s, 1e-3)
         goes_on = (arc == last_arc) & (longest > 1)
+        # Some receivers' code and phase clocks drift apart: what all signals share is no noise.
+        if goes_on.any():
+            mean_m += np.median((offset_m - mean_m)[goes_on])
         count = np.where(goes_on, np.minimum(count + 1, longest), 1.0)
         mean_m = np.where(goes_on, mean_m + (offset_m - mean_m) / count, offset_m)
         self._table.values[:, columns] = np.full(len(rows), now_s), arc, mean_m, count

@@ -8,7 +8,7 @@ from rtpos.analysis.quality_run import QualitySettings
 from rtpos.gnss.errors import InputError, UsageError
 
 # RMS in metres from gnssmultipath 2.2.0 on the same two files, with a cut-off of 10° and its other
-# settings at their defaults. GLONASS 3Q is left out: its phase in this file is mostly noise.
+# settings at their defaults. GLONASS 3Q is left out: its phase breaks every few epochs.
 GNSSMULTIPATH_M = {
     "G": {"1C": 0.230, "2L": 0.270, "2W": 0.280, "5Q": 0.227},
     "R": {"1C": 0.636, "1P": 0.240, "2C": 0.385, "2P": 0.271},
