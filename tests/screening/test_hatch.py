@@ -13,11 +13,18 @@ def smoothed(epochs, window_s):
     return [hatch.smooth(one) for one in screen_all(epochs)]
 
 
-def test_within_the_window_the_error_is_the_mean_of_the_code_errors():
+def test_within_the_window_the_error_between_signals_is_the_mean_of_their_code_errors():
     code_m, count = smoothed(NOISY, 100)[-1]
     errors_m = [noisy.code_m - exact.code_m for noisy, exact in zip(NOISY, EXACT, strict=True)]
-    np.testing.assert_allclose(code_m - EXACT[-1].code_m, np.mean(errors_m, axis=0), atol=0.005)
+    expected_m = np.diff(np.mean(errors_m, axis=0))
+    np.testing.assert_allclose(np.diff(code_m - EXACT[-1].code_m), expected_m, atol=0.005)
     assert count.tolist() == [60] * 16
+
+
+def test_a_code_clock_that_drifts_from_the_phase_clock_leaves_no_lag():
+    epochs = changed(EXACT, "code_m", slice(None), range(60), lambda old, index: old + 0.5 * index)
+    code_m, _ = smoothed(epochs, 100)[-1]
+    np.testing.assert_allclose(code_m, epochs[-1].code_m, atol=0.005, rtol=0)
 
 
 def test_the_window_is_in_seconds_whatever_the_interval():
