@@ -73,9 +73,8 @@ class Provider:
 
     def _differences_m(self, time: GpsTime, which: Ints) -> Floats:
         """Radial, along-track, cross-track and clock."""
-        now_s = np.zeros(len(which))
-        sent = tracks.evaluate(self._broadcast.tracks[which], time, now_s)
-        difference_m = (self._truth.states(time, which, now_s) - sent)[:, : tracks.CLOCK + 1]
+        sent = tracks.evaluate(self._broadcast.tracks[which], time, np.zeros(len(which)))
+        difference_m = (self._truth.states(time)[which] - sent)[:, : tracks.CLOCK + 1]
         axes = radial_along_cross(sent[:, tracks.POSITION], sent[:, tracks.VELOCITY])
         difference_m[:, :3] = np.vecdot(axes, difference_m[:, None, :3])
         return difference_m

@@ -58,15 +58,14 @@ class Receiver:
         self._locked_at_s: Floats = np.zeros(count)
         self._before_s = -math.inf
 
-    def measure(self, tag: GpsTime, in_view: Ints) -> Epoch | None:
+    def measure(self, tag: GpsTime) -> Epoch | None:
         """The next epoch, or None if no signal is tracked."""
         sky, now_s = self._satellites, self._satellites.elapsed_s(tag)
         faults = [fault for fault in self._faults if fault.strikes(self._before_s, now_s)]
         code_clock_m, phase_clock_m = self._clocks_m(now_s)
-        arrivals = np.zeros((len(Arrivals._fields), len(sky.sat)))
-        arrivals[:, in_view] = self._paths.arrivals(tag, code_clock_m / SPEED_OF_LIGHT, in_view)
-        by_row = Arrivals(*arrivals[:, sky.owner])
-        tracked = self._choose(arrivals[0], faults)[sky.owner]
+        arrivals = self._paths.arrivals(tag, code_clock_m / SPEED_OF_LIGHT)
+        by_row = Arrivals(*(column[sky.owner] for column in arrivals))
+        tracked = self._choose(arrivals.elevation_rad, faults)[sky.owner]
         lost_lock = self._acquire(tracked)
 
         sine = np.sin(by_row.elevation_rad)

@@ -11,7 +11,7 @@ from rtpos.formats.rtcm.encode.corrections import encode_correction
 from rtpos.formats.rtcm.encode.low_rate import encode_ephemeris, encode_station
 from rtpos.formats.rtcm.encode.observations import MsmEncoder
 from rtpos.gnss.corrections import Correction
-from rtpos.gnss.messages import BASE, Message, Source
+from rtpos.gnss.messages import BASE, ROVER, Message, Source
 from rtpos.gnss.navigation import Ephemeris
 from rtpos.gnss.observations import Epoch, StationInfo
 from rtpos.gnss.time import GpsTime
@@ -24,6 +24,7 @@ _ephemeris_frame = lru_cache(maxsize=128)(encode_ephemeris)  # each is repeated 
 class RtcmStep(NamedTuple):
     time: GpsTime
     data: dict[Source, bytes]  # only the streams that deliver something; the rover's comes last
+    has_epoch: bool  # whether a rover epoch is in it, undamaged
 
 
 def rtcm_steps(simulation: Simulation) -> Iterator[RtcmStep]:
@@ -35,13 +36,15 @@ def rtcm_steps(simulation: Simulation) -> Iterator[RtcmStep]:
     rng = np.random.default_rng(scenario.seed)
     for time, messages in simulation.steps():
         now_s, data = simulation.elapsed_s(time), {}
+        has_epoch = any(isinstance(message, Epoch) for message in messages[ROVER])
         for source, encoder in encoders.items():
             if frames := [frame for m in messages[source] for frame in _frames(m, encoder)]:
                 data[source] = b"".join(frames)
                 for fault in corruptions:
                     if fault.stream == source.name and fault.strikes(before_s, now_s):
                         data[source] = _corrupted(data[source], fault.count, rng)
-        yield RtcmStep(time, data)
+                        has_epoch &= source is not ROVER
+        yield RtcmStep(time, data, has_epoch)
         before_s = now_s
 
 

@@ -54,14 +54,10 @@ class Satellites:
     def elapsed_s(self, time: GpsTime) -> float:
         return (time - self.start) / SECOND
 
-    def positions(self, time: GpsTime, earlier_s: float) -> Floats:
-        everywhere_s = np.full(len(self.sat), earlier_s)
-        return tracks.evaluate(self._tracks_at(time), time, everywhere_s)[:, tracks.POSITION]
-
-    def states(self, time: GpsTime, which: Ints, earlier_s: Floats) -> Floats:
-        """The columns of `tracks.evaluate` for some of the satellites."""
-        values = tracks.evaluate(self._tracks_at(time)[which], time, earlier_s)
-        values[:, tracks.CLOCK] += self._clock_noise.at(self.elapsed_s(time))[which]
+    def states(self, time: GpsTime, earlier_s: Floats | float = 0.0) -> Floats:
+        """The columns of `tracks.evaluate`, at `earlier_s` before `time`."""
+        values = tracks.evaluate(self._tracks_at(time), time, np.asarray(earlier_s))
+        values[:, tracks.CLOCK] += self._clock_noise.at(self.elapsed_s(time))
         return values
 
     def _tracks_at(self, time: GpsTime) -> Floats:

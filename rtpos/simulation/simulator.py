@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtpos.gnss.arrays import Floats, Ints
+from rtpos.gnss.arrays import Floats
 from rtpos.gnss.coordinates import Geodetic
 from rtpos.gnss.messages import BASE, CORRECTIONS, ROVER, Message, Source
+from rtpos.gnss.navigation import Ephemeris
 from rtpos.gnss.observations import StationInfo
 from rtpos.gnss.solution import Solution
 from rtpos.gnss.time import MILLISECOND, SECOND, GpsTime, from_datetime, from_seconds
+from rtpos.orbits import tracks
 from rtpos.simulation.atmosphere import Atmosphere
 from rtpos.simulation.broadcast import Broadcast
 from rtpos.simulation.corrections import BIAS_INTERVAL_S, ORBIT_INTERVAL_S, Provider
@@ -90,6 +92,7 @@ class _World:
     def __init__(self, simulation: Simulation) -> None:
         self._scenario = scenario = simulation.scenario
         self._ground, start = simulation.ground, simulation.start
+        self._interval = simulation.times.step
         # Each part has its own generator, so that adding a base changes nothing at the rover.
         sky, broadcast, ssr, air, rover, base = np.random.default_rng(scenario.seed).spawn(6)
         self._satellites = Satellites(sky, start, scenario.systems, scenario.bands)
@@ -104,31 +107,34 @@ class _World:
         self._before: GpsTime = 0
 
     def advance(self, time: GpsTime) -> dict[Source, list[Message]]:
-        above = self._satellites.positions(time, 0.0) - self._ground.to_ecef(np.zeros(3))
-        in_view = np.flatnonzero(above @ self._ground.axes[2] > 0)
-        rover = [*self._broadcast.advance(time, in_view), self._rover.measure(time, in_view)]
+        ephemerides, corrections = self._from_space(time)
+        rover = [*ephemerides, self._rover.measure(time)]
         messages = {
-            CORRECTIONS: self._corrections(time, in_view),
-            BASE: self._from_base(time, in_view),
+            CORRECTIONS: corrections,
+            BASE: self._from_base(time),
             ROVER: [message for message in rover if message],
         }
         self._before = time
         return messages
 
-    def _corrections(self, time: GpsTime, in_view: Ints) -> list[Message]:
-        messages: list[Message] = []
-        if self._scenario.ssr != "none" and len(in_view):
-            if self._is_due(time, BIAS_INTERVAL_S):
-                messages += self._provider.biases(time, in_view)
-            if self._is_due(time, ORBIT_INTERVAL_S):
-                messages += self._provider.orbits_and_clocks(time, in_view)
-        return messages
+    def _from_space(self, time: GpsTime) -> tuple[list[Ephemeris], list[Message]]:
+        """Ephemerides and their corrections, for the satellites above the horizon."""
+        if not self._is_due(time, ORBIT_INTERVAL_S):
+            return [], []
+        positions = self._satellites.states(time)[:, tracks.POSITION]
+        above = (positions - self._ground.to_ecef(np.zeros(3))) @ self._ground.axes[2]
+        in_view = np.flatnonzero(above > 0)
+        ephemerides = self._broadcast.advance(time, in_view)
+        if self._scenario.ssr == "none" or not len(in_view):
+            return ephemerides, []
+        biases = self._provider.biases(time, in_view) if self._is_due(time, BIAS_INTERVAL_S) else []
+        return ephemerides, [*biases, *self._provider.orbits_and_clocks(time, in_view)]
 
-    def _from_base(self, time: GpsTime, in_view: Ints) -> list[Message]:
+    def _from_base(self, time: GpsTime) -> list[Message]:
         if self._base is None or not self._is_due(time, self._scenario.base_interval_s):
             return []
         station = self._station if self._is_due(time, STATION_INTERVAL_S) else None
-        return [message for message in (station, self._base.measure(time, in_view)) if message]
+        return [message for message in (station, self._base.measure(time)) if message]
 
     def _is_due(self, time: GpsTime, interval_s: float) -> bool:
         """Whether a whole multiple of the interval has come since the last step."""
@@ -138,7 +144,7 @@ class _World:
     def _receiver(self, rng: np.random.Generator, name: ReceiverName, route: Route) -> Receiver:
         faults = self._scenario.faults
         own = [f for f in faults if isinstance(f, ReceiverFault) and f.receiver == name]
-        paths = Paths(self._satellites, self._atmosphere, self._ground, route)
+        paths = Paths(self._satellites, self._atmosphere, self._ground, route, self._interval)
         return Receiver(rng, self._scenario, self._satellites, paths, own)
 
 

@@ -1,0 +1,79 @@
+"""`rtpos demo`: a simulated receiver and corrections, as RTCM bytes through the whole daemon."""
+
+import asyncio
+import socket
+from dataclasses import replace
+from typing import Any
+
+import click
+from rich.console import Console
+
+from rtpos.cli import logs, options
+from rtpos.cli.demo_view import DemoView
+from rtpos.cli.options import option
+from rtpos.cli.run import config_from, stop_on_signals
+from rtpos.cli.values import FILE, number
+from rtpos.daemon.config import DaemonConfig
+from rtpos.daemon.outputs.targets import LOOPBACK, host_and_port, split_target
+from rtpos.simulation.faults import ClockJump, Slip
+from rtpos.simulation.player import Player
+from rtpos.simulation.scenario import Scenario, read_scenario
+from rtpos.simulation.simulator import Simulation
+
+SCENARIO = Scenario(
+    duration_s=1200,
+    interval_s=2,
+    systems="GEC",
+    faults=(
+        Slip(at_s=240, cycles=(1, 1)),
+        ClockJump(at_s=480),
+        Slip(at_s=720, cycles=(9, 7)),
+        Slip(at_s=960, cycles=(0, -3), flagged=True),
+    ),
+)
+
+
+@click.command("demo")
+@option("--scenario", "A TOML file of what to simulate, as in replay/.", type=FILE)
+@option(
+    "--seconds",
+    "Play it over so long; 0 for as fast as it goes. [default: 30]",
+    type=number("seconds", 0, 1e9),
+    default=30,
+)
+@option("--record", "Record all inputs, for an exact replay.", type=FILE)
+@options.solver_options
+@options.output_options
+@options.log_options("warning")
+def command(**values: Any) -> None:
+    """Run a simulated receiver through the whole daemon, and show its error against the truth.
+
+    The live page is served on a free loopback port unless --http names another.
+    """
+    logs.configure(values["log_level"], values["log_format"])
+    simulation = Simulation(read_scenario(values["scenario"]) if values["scenario"] else SCENARIO)
+    station = {"name": values["name"] or "simulated", "http": _page_address(values["http"] or ":0")}
+    config = config_from(values | station | {"rover": "simulated"})
+    console = Console(stderr=_writes_to_stdout(config))
+    with DemoView(console, simulation, f"http://{config.outputs.http}/") as view:
+        player = Player(simulation, values["seconds"], view.add)
+        asyncio.run(_run(player, config))
+    view.print_summary(player.cut_short)
+
+
+async def _run(player: Player, config: DaemonConfig) -> None:
+    await player.run(config, stop_on_signals())
+
+
+def _page_address(wanted: str) -> str:
+    """HOST:PORT, with a free port in place of 0."""
+    host, port = host_and_port(wanted.removeprefix("http://"))
+    if not port:
+        with socket.create_server((LOOPBACK, 0)) as probe:
+            port = probe.getsockname()[1]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _writes_to_stdout(config: DaemonConfig) -> bool:
+    targets = options.targets_of(replace(config.outputs, mqtt=None, http=None))
+    return any(split_target(target)[:2] == ("file", "-") for target in targets)
