@@ -15,7 +15,7 @@ from rtpos.estimation.range_model import Models
 from rtpos.gnss.corrections import VtecHarmonics
 from rtpos.gnss.messages import ROVER, Message, Notice, Role, Source
 from rtpos.gnss.navigation import Klobuchar, NeQuick, UtcParameters
-from rtpos.gnss.observations import Epoch, GlonassBiases, StationInfo, Weather
+from rtpos.gnss.observations import Epoch, StationInfo, Weather
 from rtpos.gnss.products import AntennaCalibration, EarthOrientation, IonosphereMaps, OceanLoading
 from rtpos.gnss.solution import Event, Fix, Solution
 from rtpos.gnss.time import HOUR, MINUTE, GpsTime, LeapSeconds
@@ -91,12 +91,10 @@ class Engine:
 
     def _learn(self, message: Message, source: Source) -> list[Event]:
         match message:
-            case Epoch() | StationInfo() | GlonassBiases() if source.role is not Role.ROVER:
+            case Epoch() | StationInfo() if source.role is not Role.ROVER:
                 return self._learn_of_base(message, source.name)
             case StationInfo():
                 self._describe_rover(message)
-            case GlonassBiases():
-                self._rover.glonass_biases = message
             case Notice(kind, text):
                 self._notices[kind] += 1
                 if self._notices[kind] <= _NOTICES_PER_MINUTE:
@@ -127,18 +125,13 @@ class Engine:
         if in_header and self._settings.antenna_height is None:
             self._rover.site.antenna_enu = np.array(info.antenna_enu)
 
-    def _learn_of_base(
-        self, message: Epoch | StationInfo | GlonassBiases, name: str
-    ) -> list[Event]:
+    def _learn_of_base(self, message: Epoch | StationInfo, name: str) -> list[Event]:
         if name not in self._bases:
             self._bases[name] = Base(name, self._settings, self._models)
         base = self._bases[name]
         if isinstance(message, Epoch):
             return base.observe(message, self._orbits.glonass_channels)
-        if isinstance(message, StationInfo):
-            return base.describe(message, self._now)
-        base.receiver.glonass_biases = message
-        return []
+        return base.describe(message, self._now)
 
     def _choose_base(self, time: GpsTime) -> list[Event]:
         """Stay with one base for as long as it serves."""

@@ -88,11 +88,9 @@ class Positioner:
         if self.bound != (base, base.generation):
             self.bound, self.relative = (base, base.generation), self._track(absolute=False)
         self.relative.jump_s += base.jump_until(time)
-        there, glonass = base.prefit(view), rover.shares_glonass_biases(base.receiver)
+        there = base.prefit(view)
         solve = self.relative.solve_code if self._settings.mode == "dgnss" else self.relative.solve
-        result = solve(
-            view, lambda at: between_receivers(view.prefit(rover.relative, at), there, glonass)
-        )
+        result = solve(view, lambda at: between_receivers(view.prefit(rover.relative, at), there))
         # Keep the lone filter converged, ready for the moment when the base stops.
         last = self.alone.time
         if self._settings.mode == "auto" and (last is None or abs(time - last) >= _STANDBY_EVERY):

@@ -11,14 +11,13 @@ from rtpos.estimation.range_model import Models, RangeModel, Site
 from rtpos.estimation.signals import Layout, SignalChooser, Signals, run_starts
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.constants import SPEED_OF_LIGHT
-from rtpos.gnss.observations import Epoch, GlonassBiases, StationInfo
+from rtpos.gnss.observations import Epoch, StationInfo
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, UNKNOWN_CHANNEL, System
-from rtpos.gnss.signals import SIGNAL_COUNT
 from rtpos.gnss.solution import Event
 from rtpos.gnss.time import MILLISECOND, GpsTime, from_seconds
 from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
-from rtpos.screening.hatch import Hatch
+from rtpos.screening.hatch import Hatch, Smoothed
 from rtpos.screening.screen import Screen
 from rtpos.screening.screened import Screened
 
@@ -29,7 +28,7 @@ _TYPICAL_TRAVEL_S = 0.075
 
 class Observed(NamedTuple):
     screened: Screened
-    code_m: Floats  # smoothed, where the mode asks for that
+    smoothed: Smoothed | None  # where the mode asks for that
 
     @property
     def time(self) -> GpsTime:
@@ -72,7 +71,6 @@ class Receiver:
     def __init__(self, settings: Settings, models: Models) -> None:
         self._settings, self._models = settings, models
         self.info = StationInfo()
-        self.glonass_biases: GlonassBiases | None = None
         self.site = Site()
         self.mask_rad = mask_rad = float(np.radians(settings.elevation_mask))
         self.absolute = RangeModel(models, self.site, mask_rad, absolute=True)
@@ -118,7 +116,7 @@ class Receiver:
             channel = np.where(unknown, glonass_channels[epoch.sat], epoch.channel)
             epoch = replace(epoch, channel=channel)
         screened = self.screen.process(epoch)
-        return Observed(screened, self._hatch.smooth(screened)[0] if self._hatch else epoch.code_m)
+        return Observed(screened, self._hatch and self._hatch.smooth(screened))
 
     def uses(self, sat: Ints) -> Mask:
         return self._systems[sat]
@@ -126,21 +124,5 @@ class Receiver:
     def view(self, observed: Observed, selection: Selection, like: Layout | None = None) -> View:
         wanted = np.zeros(SATELLITE_COUNT, bool)
         wanted[selection.sat] = selection.grade != Grade.NONE
-        signals = self._chooser.choose(observed.screened, observed.code_m, wanted, like)
-        return View.of(self._align_glonass(signals), selection)
-
-    def _align_glonass(self, signals: Signals) -> Signals:
-        """Apply the code-phase biases that the receiver states but has left in its phases."""
-        if self.glonass_biases is None or self.glonass_biases.aligned:
-            return signals
-        bias_m = np.zeros((len(System), SIGNAL_COUNT))
-        for signal, value in self.glonass_biases.bias_m.items():
-            bias_m[System.GLONASS, signal] = value
-        return replace(signals, phase_m=signals.phase_m + bias_m.ravel()[signals.layout.kind])
-
-    def shares_glonass_biases(self, other: "Receiver") -> bool:
-        """Whether GLONASS double differences between the two are whole numbers of cycles."""
-        if self.glonass_biases is not None or other.glonass_biases is not None:
-            return self.glonass_biases is not None and other.glonass_biases is not None
-        mine, theirs = ((each.info.receiver or "").upper().split()[:1] for each in (self, other))
-        return bool(mine) and mine == theirs
+        signals = self._chooser.choose(observed.screened, observed.smoothed, wanted, like)
+        return View.of(signals, selection)

@@ -31,7 +31,9 @@ class Candidates(NamedTuple):
 
     def without(self, which: int) -> "Candidates":
         kept = np.arange(len(self.at)) != which
-        return Candidates(self.at[kept], self.family[kept], self.sat[kept], self.lasting_variance[kept])
+        return Candidates(
+            self.at[kept], self.family[kept], self.sat[kept], self.lasting_variance[kept]
+        )
 
 
 class Outcome(Enum):
@@ -105,16 +107,19 @@ def _condition(
 ) -> Resolution:
     """The receiver's states given the accepted integers, and whether that counts as a fix."""
     count = len(integers.values)
-    gain = whiten[: integers.strong] @ covariance[at, :_RECEIVER]
+    gain = whiten @ covariance[at, :_RECEIVER]
     before = covariance[:_RECEIVER, :_RECEIVER]
     after = before - gain[:count].T @ gain[:count]
     state = x[:_RECEIVER]
     if count:
         misfit = design[:count] @ x[at] - integers.values
         state = state - invert_lower(factor[:count, :count]) @ misfit @ gain[:count]
-    if count >= tuning.FIX_LEAST_AMBIGUITIES and _tight(after, up):
+    # A subset that leaves the position leaning on the float solution inherits its slow errors.
+    ideal = before - gain.T @ gain
+    enough = after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal[:3, :3].trace()
+    if count >= tuning.FIX_LEAST_AMBIGUITIES and enough and _tight(after, up):
         outcome = Outcome.FIXED
-    elif integers.strong >= tuning.FIX_LEAST_AMBIGUITIES and _tight(before - gain.T @ gain, up):
+    elif count < integers.strong:
         outcome = Outcome.AMBIGUOUS
     else:
         outcome = Outcome.IMPRECISE

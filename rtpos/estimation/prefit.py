@@ -69,7 +69,7 @@ class Prefit:
         return variance
 
 
-def between_receivers(rover: Prefit, base: Prefit, glonass_integers: bool) -> Prefit:
+def between_receivers(rover: Prefit, base: Prefit) -> Prefit:
     """Single differences. Orbit, clock and satellite biases cancel, and most of the atmosphere."""
     layout = rover.layout
     by_carrier = base.layout.carrier.argsort()
@@ -94,12 +94,12 @@ def between_receivers(rover: Prefit, base: Prefit, glonass_integers: bool) -> Pr
         phase_m=rover.phase_m - base.phase_m[row] + absent,
         roughness=rover.roughness + base.roughness[row],
         code_bias_sigma_m=np.where(
-            glonass & (not glonass_integers),
+            glonass,
             tuning.GLONASS_CODE_BIAS_M,
             tuning.MIXED_CODES_BIAS_M * (base_signal != layout.signal),
         ),
         arc=(rover.arc << 32) + base.arc[row],
         whole=whole,
-        integer=whole & (glonass_integers | ~glonass),
+        integer=whole,
         family=layout.kind * SIGNAL_COUNT + base_signal,
     )

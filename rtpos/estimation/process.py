@@ -19,6 +19,7 @@ _NO_DECAY = 1e-30  # per second: zero, in a form that can be divided by
 _POSITION, _VELOCITY = np.arange(3), np.arange(3, 6)
 _WHITE = np.array([states.CLOCK, states.DRIFT])
 _WHITE_VARIANCE = np.square([tuning.UNKNOWN_M, tuning.UNKNOWN_M_S])
+_CODE_CLOCK, _CODE_DRIFT = (slice(at, at + 1) for at in (states.CODE_CLOCK, states.CODE_DRIFT))
 _WET, _OVERHEAD = states.TROPOSPHERE.start, states.IONOSPHERE.start
 
 
@@ -40,6 +41,8 @@ class Process:
         if self._moving:
             value[states.VELOCITY], sigma[states.VELOCITY] = velocity, tuning.UNKNOWN_M_S
         sigma[_WHITE] = _WHITE_VARIANCE**0.5
+        sigma[states.CODE_DRIFT] = tuning.CODE_DRIFT_SIGMA_M_S
+        walk[states.CODE_CLOCK], walk[states.CODE_DRIFT] = tuning.CODE_CLOCK_WALKS
         sigma[_WET] = wet_delay_sigma_m(prefit.baseline)
         if prefit.baseline is None:
             sigma[_WET + 1 : _WET + 3] = tuning.GRADIENT_SIGMA_M
@@ -48,6 +51,8 @@ class Process:
             value[_OVERHEAD], sigma[states.IONOSPHERE] = vertical.overhead_m, vertical.plane_sigma_m
             slope_walk = tuning.IONOSPHERE_SLOPE_WALK_M
             walk[states.IONOSPHERE] = tuning.IONOSPHERE_WALK_M, slope_walk, slope_walk
+        else:
+            sigma[states.CHANNEL_BIAS] = tuning.GLONASS_CHANNEL_BIAS_M
         self._kalman.start(states.RECEIVER_KEYS, value, sigma**2)
         self.diffusion[states.RECEIVER_KEYS] = walk**2
 
@@ -59,6 +64,7 @@ class Process:
         factor = np.exp(rate * -elapsed_s)
         noise = self.diffusion[kalman.keys] * np.expm1(rate * (-2 * elapsed_s)) / (-2 * rate)
         factor[_WHITE], noise[_WHITE] = 0.0, _WHITE_VARIANCE
+        kalman.add_to(_CODE_CLOCK, _CODE_DRIFT, np.array([elapsed_s]))
         if self._moving:  # at constant velocity, with white noise for acceleration
             kalman.add_to(states.POSITION, states.VELOCITY, np.full(3, elapsed_s))
             gained = tuning.ACCELERATION_WALK_M_S**2 * elapsed_s
@@ -94,7 +100,11 @@ class Process:
             self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE))
             self._admit_ionosphere(prefit, seen)
         else:
-            self._hold(np.array([_WET]), wet_delay_sigma_m(prefit.baseline), _WET_MEMORY_S)
+            multipath_m = tuning.PHASE_MULTIPATH_M * np.sqrt(prefit.roughness[layout.first[seen]])
+            self._hold(states.RANGE_ERROR + layout.sat[seen], multipath_m, tuning.PHASE_MULTIPATH_S)
+            self._hold(
+                np.array([_WET]), wet_delay_sigma_m(prefit.baseline), tuning.WET_DELAY_MEMORY_S
+            )
             sigma_m = vertical_ionosphere(self._ionosphere, prefit).local_sigma_m
             if sigma_m > tuning.NEGLIGIBLE_M:
                 keys = states.SATELLITE_IONOSPHERE + layout.sat[seen]
@@ -180,6 +190,5 @@ class Process:
         self.unseen_s[keys] = 0.0
 
 
-_WET_MEMORY_S = tuning.WET_DELAY_MEMORY_S
 _AMBIGUITY_DIFFUSION = np.full(len(System) * BAND_COUNT, tuning.AMBIGUITY_WALK_M**2)
 _AMBIGUITY_DIFFUSION[System.GPS * BAND_COUNT + 5] = tuning.GPS_L5_WALK_M**2

@@ -94,7 +94,7 @@ class RangeModel:
             attitude_unknown=attitude_unknown,
             code_m=signals.code_m - biases.code_m - modelled_m,
             phase_m=phase_m - modelled_m,
-            roughness=(0.5 + 0.5 / (sine * sine))[owner] + signals.weakness,
+            roughness=((0.5 + 0.5 / (sine * sine))[owner] + signals.weakness) * signals.rawness,
             code_bias_sigma_m=np.maximum(biases.code_sigma_m, tuning.GLONASS_CODE_BIAS_M * glonass),
             arc=signals.arc,
             whole=~signals.half_cycle,

@@ -53,6 +53,8 @@ def design_matrix(kalman: Kalman, prefit: Prefit, chosen: Chosen) -> Floats:
     dispersion = layout.ionosphere[rows]
     dispersion[codes:] *= -1
     receiver[:, states.IONOSPHERE] *= dispersion[:, None]
+    receiver[:codes, states.CODE_CLOCK] = 1.0
+    receiver[codes:, states.CHANNEL_BIAS] = layout.channel[chosen.phase]
     design[:ranges, : receiver.shape[1]] = receiver
 
     sat = layout.row_sat[rows]

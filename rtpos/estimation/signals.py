@@ -10,6 +10,7 @@ from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.satellites import SYSTEM_OF, System
 from rtpos.gnss.signals import BAND_COUNT, L1_HZ, PER_BAND, SIGNAL_COUNT, parse_signal
 from rtpos.gnss.time import GpsTime
+from rtpos.screening.hatch import Smoothed
 from rtpos.screening.screened import Screened
 
 MOST_BANDS = 3
@@ -54,7 +55,7 @@ class Layout:
     band: Ints
     kind: Ints  # system and signal as one number
     carrier: Ints  # satellite and band as one number
-    frequency_hz: Floats
+    channel: Ints  # GLONASS frequency channel; 0 on every other signal
     wavelength_m: Floats
     ionosphere: Floats  # the delay on this band over that on L1
 
@@ -69,6 +70,7 @@ class Signals:
     phase_m: Floats
     range_rate_m_s: Floats  # by satellite
     weakness: Floats  # the variance that a low C/N0 adds, against a strong high signal's
+    rawness: Floats | float  # the factor on its variance while smoothing has only begun
     arc: Ints
     half_cycle: Mask
 
@@ -80,10 +82,15 @@ class SignalChooser:
         self._last: tuple[bytes, Layout] | None = None
 
     def choose(
-        self, screened: Screened, code_m: Floats, wanted: Mask, like: Layout | None = None
+        self,
+        screened: Screened,
+        smoothed: Smoothed | None,
+        wanted: Mask,
+        like: Layout | None = None,
     ) -> Signals:
         """Signals of the `wanted` satellites; a base follows its rover's layout, `like`."""
         epoch = screened.epoch
+        code_m = epoch.code_m if smoothed is None else smoothed.code_m
         kind = SYSTEM_OF[epoch.sat] * SIGNAL_COUNT + epoch.signal
         cn0_dbhz = np.where(_SEMI_CODELESS[kind], np.nan, epoch.cn0_dbhz)
         usable = wanted[epoch.sat] & (code_m * screened.frequency_hz > 0)
@@ -102,7 +109,12 @@ class SignalChooser:
             code_m[rows],
             screened.phase_m[rows],
             (epoch.doppler_hz[rows] * -layout.wavelength_m)[layout.first],
-            np.fmax(10 ** (0.1 * (tuning.WEAK_SIGNAL_DBHZ - cn0_dbhz[rows])), 0.0),
+            np.fmax(
+                10 ** ((tuning.WEAK_SIGNAL_DBHZ - cn0_dbhz[rows]) / tuning.SIGNAL_DECADE_DB), 0
+            ),
+            1.0
+            if smoothed is None
+            else 1 + tuning.UNSMOOTHED_VARIANCE * (1 - smoothed.share[rows]),
             screened.arc[rows],
             epoch.half_cycle[rows],
         )
@@ -138,7 +150,7 @@ def _lay_out(screened: Screened, rank: Ints) -> Layout:
         band=band,
         kind=system * SIGNAL_COUNT + signal,
         carrier=row_sat * BAND_COUNT + band,
-        frequency_hz=frequency,
+        channel=epoch.channel[rows] * (band <= 2),
         wavelength_m=SPEED_OF_LIGHT / frequency,
         ionosphere=(L1_HZ / frequency) ** 2,
     )

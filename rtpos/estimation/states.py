@@ -19,7 +19,10 @@ DRIFT = 7  # m/s
 TROPOSPHERE = slice(8, 11)  # m: zenith wet delay beyond the model's; north and east gradients
 IONOSPHERE = slice(11, 14)  # m on L1: vertical delay; its north and east slopes per radian
 TIMING = 14  # s: how far code jumps have moved the time of transmission from the true one
-RECEIVER_KEYS = np.arange(15)
+CODE_CLOCK = 15  # m: how far the clock in the code has run from the clock in the phase
+CODE_DRIFT = 16  # m/s: some u-blox receivers let the two part at 0.9 m/s
+CHANNEL_BIAS = 17  # m of GLONASS phase per frequency channel, between two receivers
+RECEIVER_KEYS = np.arange(18)
 
 SYSTEM_CLOCK = len(RECEIVER_KEYS)  # + system. m, against the receiver's clock
 RECEIVER_BIAS = SYSTEM_CLOCK + len(System)  # + system * SIGNAL_COUNT + signal. m of code

@@ -6,7 +6,7 @@ A `_WALK` is the standard deviation that a random walk reaches after one second.
 import numpy as np
 
 # Measurement noise, for a strong signal at the zenith. `noise` adapts it to each receiver.
-CODE_SIGMA_M = 0.3  # multipath on a fair antenna
+CODE_SIGMA_M = 0.4  # multipath on a fair antenna
 CODE_SIGMA_RANGE_M = (0.10, 5.0)  # from a choke ring's wide-band code to a patch among houses
 CODE_CORRELATION_S = 30.0  # how long code multipath lasts; faster epochs add less and less
 SLOW_MULTIPATH_SHARE = 0.5  # of the code's noise, from reflectors near the antenna
@@ -16,12 +16,17 @@ CODE_DISTORTION_M = np.array([0.3, 0.2, 0.06, 0.2, 0.1])
 CODE_BIAS_LEARN_M = 0.35
 PHASE_SIGMA_M = 0.002
 PHASE_SIGMA_RANGE_M = (0.0015, 0.01)
+PHASE_MULTIPATH_M = 0.002  # its slow part, which would otherwise pass for a change of geometry
+PHASE_MULTIPATH_S = 200.0
 DOPPLER_SIGMA_M_S = 0.03
 DOPPLER_SIGMA_RANGE_M_S = (0.01, 0.3)
-WEAK_SIGNAL_DBHZ = 38.0  # where tracking noise and reflections double a high signal's variance
+WEAK_SIGNAL_DBHZ = 39.0  # where tracking noise and reflections double a high signal's variance
+SIGNAL_DECADE_DB = 7.0  # tracking noise alone would give 10, but weak signals are often reflections
+UNSMOOTHED_VARIANCE = 3.0  # what the code of a new arc has beyond one that is fully smoothed
 LEAST_SIGNAL_DBHZ = 15.0  # below this a receiver is following noise
 NOISE_MEMORY_S = 600.0  # surroundings change in minutes
 NOISE_PRIOR_ROWS = 5.0  # residuals that it takes to outweigh the defaults above
+NOISE_LEAST_SHARE = 0.2  # of a row: fast epochs say little more of position, but do show noise
 OUTLIER_SIGMAS = 4.5  # one false rejection in about a thousand epochs of 150 rows
 SLIP_CYCLES = 0.4  # a rejected phase this far off is a slip at once, not after a second epoch
 
@@ -35,7 +40,10 @@ LONGEST_GAP_S = 300.0  # after a longer silence nothing worth keeping is left
 # The receiver.
 RECEIVER_BIAS_SIGMA_M = 30.0  # code delays between bands and systems
 RECEIVER_BIAS_WALK_M = 0.003  # they follow temperature
+CODE_DRIFT_SIGMA_M_S = 1.0  # between the clocks in code and phase
+CODE_CLOCK_WALKS = (0.01, 1e-5)  # m and m/s
 GLONASS_CODE_BIAS_M = 1.5  # differs by channel and receiver
+GLONASS_CHANNEL_BIAS_M = 0.03  # of phase, per channel, between makes (Wanninger 2012)
 CODE_BIAS_STATE_M = 0.25  # a bias less certain than this gets a state; smaller ones count as noise
 MIXED_CODES_BIAS_M = 0.3  # a satellite's bias between two tracking codes of one band
 BRIDGE_S = 30.0  # how long the states of an unseen satellite wait for it
@@ -57,7 +65,7 @@ IONOSPHERE_LOCAL_SHARE = 0.3  # what no plane explains, against the model's erro
 IONOSPHERE_LOCAL_WALK_M = (0.002, 0.006)  # the least, and the first; it then follows the data
 IONOSPHERE_LOCAL_MEMORY_S = 14400.0
 IONOSPHERE_MODEL_EVERY_S = 900.0  # a model's errors last, so it is consulted seldom
-IONOSPHERE_PER_BASELINE = 2e-6  # between two receivers, per metre: an active mid-latitude day
+IONOSPHERE_PER_BASELINE = 1e-6  # between two receivers, per metre: an active mid-latitude day
 IONOSPHERE_BASELINE_MEMORY_S = 900.0  # travelling disturbances
 NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 
@@ -68,7 +76,7 @@ RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measu
 
 # Phase errors that drift, carried by the ambiguities.
 AMBIGUITY_WALK_M = 3e-5  # slow multipath and antenna errors
-AMBIGUITY_BASELINE_WALK_M = 2e-4  # multipath, which would otherwise pass for geometry
+AMBIGUITY_BASELINE_WALK_M = 2e-5
 GPS_L5_WALK_M = 4e-4  # L5 drifts against the L1-L2 clock by up to 10 cm (Montenbruck et al. 2012)
 UNKNOWN_ATTITUDE_WALK_M = 0.003  # a yaw turn winds up to half a cycle in minutes
 
@@ -78,12 +86,13 @@ BASE_AGE_RATE_M_S = 0.0005
 
 # Integer ambiguities.
 FIX_ELEVATION_DEG = 10.0
-PHASE_BIAS_SIGMA_M = 0.002  # lasting error of one phase, which no averaging removes
+PHASE_BIAS_SIGMA_M = 0.001  # lasting error of one phase, which no averaging removes
 FIX_SUCCESS_RATE = 0.999
 FIX_MARGIN = 10.0  # in χ²: the runner-up must be e⁵ times less likely
 FIX_LEAST_VARIANCE_FACTOR = 0.5  # a close fit can be luck, so it shrinks the margin only so far
 FIX_LEAST_AMBIGUITIES = 4  # three set the position, so a fourth is the first check
 FIXED_SIGMA_M = (0.04, 0.06)  # horizontal and vertical: any looser is not what users call a fix
+FIX_SUBSET_VARIANCE = 4.0  # of the position, over what fixing everything would give
 REPAIR_SUCCESS_RATE = 0.9999  # a wrong repair stays in the filter, where a wrong fix does not
 REPAIR_MARGIN = 20.0
 REPAIR_WAIT_S = 10.0  # how long a former ambiguity waits for its slip to become certain

@@ -66,7 +66,7 @@ class Weights:
         own = np.minimum(error**2, limit)
         redundancy = update.redundancy.copy()
         own[update.outliers], redundancy[update.outliers] = limit[update.outliers], 1.0
-        share = self._share
+        share = np.maximum(self._share, tuning.NOISE_LEAST_SHARE)
         self.levels.learn(
             self._classes, share * own / self._roughness, share * redundancy, elapsed_s
         )

@@ -1,11 +1,20 @@
 """Code smoothed with phase (Hatch 1982, "The synergism of GPS code and carrier measurements")."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rtpos.gnss.arrays import Floats
 from rtpos.gnss.time import SECOND
 from rtpos.screening.screened import Screened
 from rtpos.screening.table import SignalTable, signal_keys
+
+
+class Smoothed(NamedTuple):
+    """By row. Without phase, the code is as measured."""
+
+    code_m: Floats
+    share: Floats  # how much of the window its arc has filled, 0 to 1
 
 
 class Hatch:
@@ -18,8 +27,7 @@ class Hatch:
         self._window_s = window_s
         self._table = SignalTable(np.full(4, np.nan), window_s)
 
-    def smooth(self, screened: Screened) -> tuple[Floats, Floats]:
-        """The smoothed code and the number of epochs in it, by row. Without phase: the code, 1."""
+    def smooth(self, screened: Screened) -> Smoothed:
         epoch = screened.epoch
         now_s = epoch.time / SECOND
         offset_m = epoch.code_m - screened.phase_m
@@ -37,7 +45,7 @@ class Hatch:
         mean_m = np.where(goes_on, mean_m + (offset_m - mean_m) / count, offset_m)
         self._table.values[:, columns] = np.full(len(rows), now_s), arc, mean_m, count
 
-        code_m, epochs = epoch.code_m.copy(), np.ones(len(epoch.sat))
+        code_m, share = epoch.code_m.copy(), np.zeros(len(epoch.sat))
         code_m[rows] += mean_m - offset_m
-        epochs[rows] = count
-        return code_m, epochs
+        share[rows] = np.where(goes_on, count / longest, 0.0)
+        return Smoothed(code_m, share)

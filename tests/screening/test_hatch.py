@@ -14,11 +14,11 @@ def smoothed(epochs, window_s):
 
 
 def test_within_the_window_the_error_between_signals_is_the_mean_of_their_code_errors():
-    code_m, count = smoothed(NOISY, 100)[-1]
+    code_m, share = smoothed(NOISY, 100)[-1]
     errors_m = [noisy.code_m - exact.code_m for noisy, exact in zip(NOISY, EXACT, strict=True)]
     expected_m = np.diff(np.mean(errors_m, axis=0))
     np.testing.assert_allclose(np.diff(code_m - EXACT[-1].code_m), expected_m, atol=0.005)
-    assert count.tolist() == [60] * 16
+    assert share == pytest.approx(0.6)
 
 
 def test_a_code_clock_that_drifts_from_the_phase_clock_leaves_no_lag():
@@ -28,14 +28,15 @@ def test_a_code_clock_that_drifts_from_the_phase_clock_leaves_no_lag():
 
 
 def test_the_window_is_in_seconds_whatever_the_interval():
-    assert smoothed(simulated_epochs(20, 30), 150)[-1][1] == pytest.approx(5)
-    assert smoothed(simulated_epochs(3, 30), 10)[-1][1] == pytest.approx(1)
+    assert smoothed(simulated_epochs(4, 30), 150)[-1].share == pytest.approx(4 / 5)
+    assert smoothed(simulated_epochs(20, 30), 150)[-1].share == pytest.approx(1)
+    assert smoothed(simulated_epochs(3, 30), 10)[-1].share == pytest.approx(0)
 
 
 def test_a_slip_restarts_the_mean_and_a_row_without_phase_keeps_its_code():
     epochs = changed(changed(NOISY, "lost_lock", 0, [57], True), "phase_cycles", 1, [59], np.nan)
-    code_m, count = smoothed(epochs, 100)[-1]
-    assert count[:3].tolist() == [3, 1, 60]
+    code_m, share = smoothed(epochs, 100)[-1]
+    assert share[:3] == pytest.approx([0.03, 0, 0.6])
     assert code_m[1] == NOISY[-1].code_m[1]
 
 
