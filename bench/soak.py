@@ -94,7 +94,7 @@ class Meter:
         rows = np.array(self._rows or [(math.inf,) * 3])
         pages = int(Path("/proc/self/statm").read_text().split()[1])
         part = Part(
-            len(self._rows) * PARTS / len(self._simulation.times),
+            len(self._rows) / math.ceil(len(self._simulation.times) / PARTS),
             *np.percentile(rows[:, :2], 95, axis=0, method="higher"),
             np.mean(rows[:, 2] < -2 * math.log(0.05)),
             pages * os.sysconf("SC_PAGE_SIZE") / 1e6,

@@ -38,6 +38,7 @@ class DemoView:
         self._last: Solution | None = None
         self._drawn_s = -math.inf
         self._lines = 0
+        self._burst = 0  # events since the last solution
 
     def __enter__(self) -> Self:
         return self
@@ -53,14 +54,17 @@ class DemoView:
         if isinstance(item, Event):
             self._counts[item.type] += 1
             self._events.append(f"{self._clock(item.time)}  {item.text}")
-            if not self._console.is_interactive:
+            self._burst += 1
+            if not self._console.is_interactive and self._burst <= EVENTS_SHOWN:
                 self._say(self._events[-1])
             return
-        self._last = item
+        unshown, self._burst, self._last = self._burst - EVENTS_SHOWN, 0, item
         self._counts["epoch"] += 1
         progress = self._simulation.elapsed_s(item.time) / self._simulation.scenario.duration_s
         self._chart.add(progress, *self._horizontal_m(item))
         if not self._console.is_interactive:
+            if unshown > 0:
+                self._say(f"{self._clock(item.time)}  ({unshown} more events)")
             if progress * PLAIN_LINES >= self._lines:
                 self._lines = math.floor(progress * PLAIN_LINES) + 1
                 self._say(f"{self._clock(item.time)}  {item.fix}, {self._error_text(item)}")

@@ -141,10 +141,14 @@ def _as_received(ephemeris: Ephemeris, time: GpsTime) -> Ephemeris:
 
 
 def _tracks_of(issued: list[Ephemeris], centre: GpsTime) -> Floats:
-    """One system's tracks around the middle of their time on the air."""
+    """One system's tracks around the middle of their time on the air.
+
+    SSR clocks go with the relativistic term -2 r·v / c, not with the ephemeris's own.
+    """
     if vectors := [eph for eph in issued if isinstance(eph, GlonassEphemeris)]:
         return fit_tracks(vectors[0].toe, glonass.orbit(vectors), glonass.clock_m(vectors))
     elements = [eph for eph in issued if isinstance(eph, KeplerEphemeris)]
     after_s = TRACK_HALF_WIDTH_S * tracks.NODES
-    pos_ecef, relativity_m = kepler.orbit(elements, centre, after_s)
+    pos_ecef, _ = kepler.orbit(elements, centre, after_s)
+    relativity_m = tracks.relativity_m(pos_ecef, TRACK_HALF_WIDTH_S)
     return fit_tracks(centre, pos_ecef, kepler.clock_m(elements, centre, after_s) + relativity_m)

@@ -109,7 +109,7 @@ class _World:
     def advance(self, time: GpsTime) -> dict[Source, list[Message]]:
         ephemerides, corrections = self._from_space(time)
         rover = [*ephemerides, self._rover.measure(time)]
-        messages = {
+        messages: dict[Source, list[Message]] = {
             CORRECTIONS: corrections,
             BASE: self._from_base(time),
             ROVER: [message for message in rover if message],
