@@ -54,11 +54,12 @@ class Engine:
     def process(self, message: Message, source: Source = ROVER) -> list[Solution | Event]:
         """Take in one message. Each rover epoch gives its events, then exactly one solution."""
         if isinstance(message, Epoch) and source.role is Role.ROVER:
-            solution, result, events = self._solve(message)
+            solved = self._solve(message)
+            events = solved.events
             self._counts.update(event.type for event in events)
             if self._smoothing is None:
-                return [*events, solution]
-            self._smoothing.hold(solution, result)
+                return [*events, solved.solution]
+            self._smoothing.hold(solved)
         else:
             events = self._learn(message, source)
             self._counts.update(event.type for event in events)
@@ -156,10 +157,11 @@ class Engine:
         if rover.window != window:
             self._positioner.restart()
         events += observed.screened.events + self._choose_base(time)
-        solution, result, found = self._positioner.solve(observed, self._base)
+        solved = self._positioner.solve(observed, self._base)
+        solution = solved.solution
         self._quality.add(observed.screened, solution.sky)
-        events += found + mode_change(self._last, self._last_placed, solution)
+        events += solved.events + mode_change(self._last, self._last_placed, solution)
         self._last = solution
         if solution.position is not None:
             self._last_placed = solution
-        return Solved(solution, result, events)
+        return solved._replace(events=events)

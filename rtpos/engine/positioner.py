@@ -11,6 +11,8 @@ from rtpos.engine.settings import Settings
 from rtpos.engine.track import Result, Track
 from rtpos.estimation.estimate import NoSolutionError
 from rtpos.estimation.prefit import between_receivers
+from rtpos.estimation.process import Options
+from rtpos.gnss.arrays import Floats
 from rtpos.gnss.solution import Event, Fix, Solution
 from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits.catalog import Orbits
@@ -23,8 +25,9 @@ _STANDBY_EVERY = SECOND - TAG_TOLERANCE
 
 class Solved(NamedTuple):
     solution: Solution
-    result: Result | None
     events: list[Event]
+    result: Result | None = None
+    lasting: Floats | None = None  # the covariance that was added to the estimator's
 
 
 class Positioner:
@@ -46,7 +49,8 @@ class Positioner:
 
     def _track(self, absolute: bool) -> Track:
         model = self._rover.absolute if absolute else self._rover.relative
-        return Track(model, self._settings.motion == "kinematic", self._linked)
+        moving, code_led = self._settings.motion == "kinematic", self._settings.mode == "dgnss"
+        return Track(model, Options(moving, code_led, self._linked))
 
     def solve(self, observed: Observed, base: Base | None) -> Solved:
         time, mode, rover = observed.time, self._settings.mode, self._rover
@@ -71,7 +75,7 @@ class Positioner:
             return self._solved(observed, view, self._alone(view), None, no_base, events)
         except NoSolutionError as failure:
             reason = why.no_position(selection, str(failure))
-            return Solved(self.no_solution(observed, reason, selection), None, events)
+            return Solved(self.no_solution(observed, reason, selection), events)
 
     def no_solution(self, observed: Observed, reason: str, selection: Selection) -> Solution:
         time = observed.time
@@ -89,8 +93,9 @@ class Positioner:
             self.bound, self.relative = (base, base.generation), self._track(absolute=False)
         self.relative.jump_s += base.jump_until(time)
         there = base.prefit(view)
-        solve = self.relative.solve_code if self._settings.mode == "dgnss" else self.relative.solve
-        result = solve(view, lambda at: between_receivers(view.prefit(rover.relative, at), there))
+        result = self.relative.solve(
+            view, lambda at: between_receivers(view.prefit(rover.relative, at), there)
+        )
         # Keep the lone filter converged, ready for the moment when the base stops.
         last = self.alone.time
         if self._settings.mode == "auto" and (last is None or abs(time - last) >= _STANDBY_EVERY):
@@ -110,6 +115,7 @@ class Positioner:
         time, mode, selection = observed.time, self._settings.mode, view.selection
         prefit, resolution, fix = result.estimate.prefit, result.resolution, report.fix_of(result)
         events += self._feed_back(result)
+        lasting = report.lasting_error(self._rover, base.receiver if base else None)
         zenith_delay = None
         age_s: float | None
         source: str | None
@@ -126,7 +132,7 @@ class Positioner:
             utc=self._utc_text(time),
             fix=fix,
             why=reason,
-            position=report.position_of(result, fix, frame),
+            position=report.position_of(result, frame, lasting),
             sky=report.sky_of(observed, self._rover, selection, result.estimate),
             correction_age_s=age_s,
             correction_source=source,
@@ -135,7 +141,7 @@ class Positioner:
             ratio=resolution.ratio if resolution else None,
             zenith_delay=zenith_delay,
         )
-        return Solved(solution, result, events)
+        return Solved(solution, events, result, lasting)
 
     def _feed_back(self, result: Result) -> list[Event]:
         """Tell the screen what the filter has learnt."""

@@ -22,7 +22,6 @@ from rtpos.screening.screen import Screen
 from rtpos.screening.screened import Screened
 
 TAG_TOLERANCE = 20 * MILLISECOND  # how far a receiver's tags may stray from the round time
-DGNSS_SMOOTHING_S = 200.0  # long, as the ionosphere's pull on the smoothing cancels at the base
 _TYPICAL_TRAVEL_S = 0.075
 
 
@@ -84,8 +83,7 @@ class Receiver:
     def _forget(self) -> None:
         settings = self._settings
         self.screen = Screen()
-        window_s = {"dgnss": DGNSS_SMOOTHING_S, "spp": settings.hatch}.get(settings.mode)
-        self._hatch = Hatch(window_s) if window_s else None
+        self._hatch = Hatch(settings.hatch) if settings.hatch and settings.mode == "spp" else None
 
     def describe(self, news: StationInfo) -> None:
         stated = {field.name: getattr(news, field.name) for field in fields(news)}
@@ -104,6 +102,11 @@ class Receiver:
         if self.site.antenna is not None:
             notes = self.site.antenna.notes
         return [Event("antenna", time, note, {"antenna": antenna}) for note in notes]
+
+    @property
+    def uncalibrated(self) -> str | None:
+        """The antenna's name, if it has one that no ANTEX file knows."""
+        return self._antenna if self.site.antenna is None else None
 
     def observe(self, epoch: Epoch, glonass_channels: Ints) -> Observed:
         if self._settings.restart_every:

@@ -16,17 +16,17 @@ from rtpos.models.geoid import geoid_height_m
 from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade
 
-# East, north and up errors that no amount of data removes, and so no filter sees: antenna
-# calibration, loading and the products' frame; between two receivers, their antennas alone.
-_LASTING_ALONE = np.diag(np.square([0.002, 0.002, 0.004]))
-_LASTING_RELATIVE = np.diag(np.square([0.001, 0.001, 0.002]))
-_RELATIVE = Fix.DGNSS, Fix.RTK_FLOAT, Fix.RTK_FIXED
+# East, north and up.
+_LASTING_ALONE_M = np.array([0.003, 0.003, 0.005])  # antenna calibration, loading, the frame
+_LASTING_RELATIVE_M = np.array([0.001, 0.001, 0.002])  # the two calibrations
+_UNCALIBRATED_M = np.array([0.002, 0.002, 0.05])  # phase centres sit 5 to 16 cm above the mount
 _AS_FIXED = {Fix.PPP_FLOAT: Fix.PPP_FIXED, Fix.RTK_FLOAT: Fix.RTK_FIXED}
 
 
 def fix_of(result: Result) -> Fix:
     estimate, prefit = result.estimate, result.estimate.prefit
-    if estimate.phase_satellites < LEAST_SATELLITES:
+    code_led = result.navigator is None or result.navigator.options.code_led
+    if code_led or estimate.phase_satellites < LEAST_SATELLITES:
         return Fix.SPP if prefit.baseline is None else Fix.DGNSS
     if prefit.baseline is not None:
         fix = Fix.RTK_FLOAT
@@ -38,17 +38,26 @@ def fix_of(result: Result) -> Fix:
     return _AS_FIXED[fix] if fixed else fix
 
 
-def position_of(result: Result, fix: Fix, frame: str) -> Position:
+def lasting_error(rover: Receiver, base: Receiver | None) -> Floats:
+    """The east, north and up covariance that no amount of data removes, so no filter sees."""
+    sigma_m = _LASTING_ALONE_M if base is None else _LASTING_RELATIVE_M
+    if rover.uncalibrated != (base and base.uncalibrated):
+        sigma_m = np.hypot(sigma_m, _UNCALIBRATED_M)
+    return np.diag(sigma_m * sigma_m)
+
+
+def position_of(result: Result, frame: str, lasting: Floats) -> Position:
     estimate, best = result.estimate, result.resolution or result.estimate
     dop = dilution(estimate.prefit.geometry.sight_enu[estimate.used])
     used = int(np.count_nonzero(estimate.used))
-    return _position(best.x, best.covariance, fix, frame, used, dop)
+    return _position(best.x, best.covariance, lasting, frame, used, dop)
 
 
-def _position(x: Floats, covariance: Floats, fix: Fix, frame: str, used: int, dop: Dop) -> Position:
+def _position(
+    x: Floats, covariance: Floats, lasting: Floats, frame: str, used: int, dop: Dop
+) -> Position:
     place = to_geodetic(x[states.POSITION])
     axes = enu_axes(place)
-    lasting = _LASTING_RELATIVE if fix in _RELATIVE else _LASTING_ALONE
     return Position(
         ecef=x[states.POSITION].copy(),
         geodetic=place,
@@ -67,7 +76,9 @@ def zenith_delay_of(resolution: Resolution, modelled_m: float) -> ZenithDelay:
     return ZenithDelay(modelled_m + wet_m, sigma_m[0], (north_m, east_m), (sigma_m[1], sigma_m[2]))
 
 
-def refined(forward: Solution, smoothed: Resolution, modelled_zenith_m: float) -> Solution:
+def refined(
+    forward: Solution, smoothed: Resolution, lasting: Floats, modelled_zenith_m: float
+) -> Solution:
     """A solution with its smoothed state, unless that would lose a fix."""
     old, fixed = forward.position, smoothed.outcome is Outcome.FIXED
     if old is None or (forward.fix in _AS_FIXED.values() and not fixed):
@@ -78,7 +89,7 @@ def refined(forward: Solution, smoothed: Resolution, modelled_zenith_m: float) -
         fix=fix,
         why=forward.why if fix is forward.fix else None,
         position=_position(
-            smoothed.x, smoothed.covariance, fix, old.frame, old.satellites, old.dop
+            smoothed.x, smoothed.covariance, lasting, old.frame, old.satellites, old.dop
         ),
         ratio=smoothed.ratio,
         zenith_delay=forward.zenith_delay and zenith_delay_of(smoothed, modelled_zenith_m),

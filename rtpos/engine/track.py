@@ -15,6 +15,7 @@ from rtpos.estimation.handover import hand_over
 from rtpos.estimation.navigator import LostTrackError, Navigator
 from rtpos.estimation.noise import Noise
 from rtpos.estimation.prefit import Prefit
+from rtpos.estimation.process import Options
 from rtpos.estimation.range_model import RangeModel
 from rtpos.gnss.arrays import Floats
 from rtpos.gnss.time import SECOND, GpsTime
@@ -33,8 +34,8 @@ class Result(NamedTuple):
 class Track:
     """The engine keeps one for the rover alone and one for the rover against a base."""
 
-    def __init__(self, model: RangeModel, moving: bool, linked: bool) -> None:
-        self._model, self._moving, self._linked = model, moving, linked
+    def __init__(self, model: RangeModel, options: Options) -> None:
+        self._model, self._options = model, options
         self.levels = Noise()
         self.sources = SourceWatch()
         self.navigator: Navigator | None = None
@@ -58,7 +59,7 @@ class Track:
         return self._start(view, linearise, elapsed_s)
 
     def new_navigator(self) -> Navigator:
-        return Navigator(self._model.models.ionosphere, self.levels, self._moving, self._linked)
+        return Navigator(self._model.models.ionosphere, self.levels, self._options)
 
     def _tick(self, time: GpsTime) -> float:
         elapsed_s = np.inf if self.time is None else (time - self.time) / SECOND

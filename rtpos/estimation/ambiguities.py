@@ -29,8 +29,8 @@ class Candidates(NamedTuple):
     sat: Ints
     lasting_variance: Floats  # cycles²
 
-    def without(self, which: int) -> "Candidates":
-        kept = np.arange(len(self.at)) != which
+    def without(self, sat: int) -> "Candidates":
+        kept = self.sat != sat
         return Candidates(
             self.at[kept], self.family[kept], self.sat[kept], self.lasting_variance[kept]
         )
@@ -55,7 +55,7 @@ class Resolver:
         self.bases: dict[bytes, Floats] = {}  # the last epoch's decorrelations, to start from
 
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
-        """Fix as many as is safe, leaving out the worst-fitting ambiguity after each failure."""
+        """Fix as many as is safe, leaving out the worst-fitting satellite after each failure."""
         earlier, self.bases = self.bases, {}
         first = Resolution(Outcome.TOO_FEW, x[:_RECEIVER], covariance[:_RECEIVER, :_RECEIVER])
         for attempt in range(_MOST_ATTEMPTS):
@@ -77,7 +77,7 @@ class Resolver:
                 first = resolution
             if resolution.outcome is Outcome.IMPRECISE:
                 break
-            among = among.without(_worst_fit(whiten, factor, integers))
+            among = among.without(among.sat[_worst_fit(whiten, factor, integers)])
         return first
 
 

@@ -11,7 +11,7 @@ from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionErro
 from rtpos.estimation.kalman import Kalman, Rows, Update
 from rtpos.estimation.noise import Noise
 from rtpos.estimation.prefit import Prefit
-from rtpos.estimation.process import Process
+from rtpos.estimation.process import Options, Process
 from rtpos.estimation.rows import Chosen, design_matrix, innovations, shared_noise
 from rtpos.estimation.smoother import Bridge, bridge
 from rtpos.estimation.weights import Weights
@@ -27,16 +27,16 @@ class LostTrackError(Exception):
 
 
 class Navigator:
-    def __init__(self, ionosphere: Ionosphere, levels: Noise, moving: bool, linked: bool) -> None:
+    def __init__(self, ionosphere: Ionosphere, levels: Noise, options: Options) -> None:
         self.kalman = Kalman()
-        self.process = Process(self.kalman, ionosphere, moving)
+        self.process = Process(self.kalman, ionosphere, options)
         self.arcs = Arcs(self.kalman, self.process)
         self.weights = Weights(levels)
         self.rejected = np.zeros(states.CARRIER_COUNT, bool)  # its phase was, at the last epoch
         self.slips: Ints = np.empty(0, np.int64)  # the rows that this epoch showed to have slipped
         self.candidates = Candidates(self.slips, self.slips, self.slips, np.empty(0))
         self.bridge: Bridge | None = None  # back to the epoch before, if `linked` for a smoother
-        self._moving, self._linked = moving, linked
+        self.options = options
 
     @property
     def position(self) -> Floats:
@@ -62,7 +62,7 @@ class Navigator:
         accepted[update.outliers] = False
         if 2 * accepted[: len(chosen.code)].sum() < len(chosen.code):
             raise LostTrackError
-        if self._linked:
+        if self.options.linked:
             self.bridge = bridge(kalman)
         kalman.apply(update)
         if jump_s:
@@ -71,7 +71,7 @@ class Navigator:
         self.process.follow_ionosphere(prefit, update.step, elapsed_s)
         self.process.consult_ionosphere_model(prefit)
         estimate = self._conclude(prefit, chosen, update, accepted)
-        if self._linked:
+        if self.options.linked:
             kalman.link = kalman.covariance.copy()
         return estimate
 
@@ -91,7 +91,7 @@ class Navigator:
         visible = int(np.count_nonzero(prefit.visible))
         if visible < LEAST_SATELLITES:
             raise NoSolutionError.too_few(visible)
-        chosen = Chosen.of(prefit, self._moving)
+        chosen = Chosen.of(prefit, self.options.moving)
         self.process.admit(prefit, chosen.code, self.weights.code_variance(prefit))
         self.arcs.admit(prefit, chosen.phase)
         design = design_matrix(self.kalman, prefit, chosen)
@@ -107,8 +107,9 @@ class Navigator:
         code_m[chosen.code], phase_m[chosen.phase] = np.split(update.residual[:ranges], [codes])
         good = chosen.phase[accepted[codes:ranges]]
         self._find_slips(prefit, chosen.phase[~accepted[codes:ranges]], phase_m)
-        self.arcs.repair(prefit, good)
-        self.candidates = self._candidates(prefit, good)
+        if not self.options.code_led:
+            self.arcs.repair(prefit, good)
+            self.candidates = self._candidates(prefit, good)
         used = np.zeros(len(layout.sat), bool)
         used[layout.owner[good]] = True
         with_phase = int(np.count_nonzero(used))

@@ -3,6 +3,8 @@
 Every state but position is a first-order Gauss-Markov process, dx = -x dt / memory + walk dW.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rtpos.estimation import states, tuning
@@ -20,14 +22,22 @@ _POSITION, _VELOCITY = np.arange(3), np.arange(3, 6)
 _WHITE = np.array([states.CLOCK, states.DRIFT])
 _WHITE_VARIANCE = np.square([tuning.UNKNOWN_M, tuning.UNKNOWN_M_S])
 _CODE_CLOCK, _CODE_DRIFT = (slice(at, at + 1) for at in (states.CODE_CLOCK, states.CODE_DRIFT))
+_BAND_DIFFUSION = np.zeros((len(System), BAND_COUNT))
+_BAND_DIFFUSION[System.GPS, 5] = tuning.GPS_L5_WALK_M**2
 _WET, _OVERHEAD = states.TROPOSPHERE.start, states.IONOSPHERE.start
+
+
+class Options(NamedTuple):
+    moving: bool = True
+    code_led: bool = False  # phase only smooths code, and never sets the position itself
+    linked: bool = False  # keep what a smoother needs
 
 
 class Process:
     """Keeps a filter's states in step with time and with the signals in view."""
 
-    def __init__(self, kalman: Kalman, ionosphere: Ionosphere, moving: bool) -> None:
-        self._kalman, self._ionosphere, self._moving = kalman, ionosphere, moving
+    def __init__(self, kalman: Kalman, ionosphere: Ionosphere, options: Options) -> None:
+        self._kalman, self._ionosphere, self._options = kalman, ionosphere, options
         # By key.
         self.rate = np.full(states.KEY_COUNT, _NO_DECAY)  # 1 / memory
         self.diffusion = np.zeros(states.KEY_COUNT)  # walk²
@@ -38,7 +48,7 @@ class Process:
         """Start the receiver's own states."""
         sigma, value, walk = np.zeros((3, len(states.RECEIVER_KEYS)))
         value[states.POSITION], sigma[states.POSITION] = position, tuning.UNKNOWN_M
-        if self._moving:
+        if self._options.moving:
             value[states.VELOCITY], sigma[states.VELOCITY] = velocity, tuning.UNKNOWN_M_S
         sigma[_WHITE] = _WHITE_VARIANCE**0.5
         sigma[states.CODE_DRIFT] = tuning.CODE_DRIFT_SIGMA_M_S
@@ -65,7 +75,7 @@ class Process:
         noise = self.diffusion[kalman.keys] * np.expm1(rate * (-2 * elapsed_s)) / (-2 * rate)
         factor[_WHITE], noise[_WHITE] = 0.0, _WHITE_VARIANCE
         kalman.add_to(_CODE_CLOCK, _CODE_DRIFT, np.array([elapsed_s]))
-        if self._moving:  # at constant velocity, with white noise for acceleration
+        if self._options.moving:  # at constant velocity, with white noise for acceleration
             kalman.add_to(states.POSITION, states.VELOCITY, np.full(3, elapsed_s))
             gained = tuning.ACCELERATION_WALK_M_S**2 * elapsed_s
             noise[states.POSITION], noise[states.VELOCITY] = gained * elapsed_s**2 / 3, gained
@@ -180,15 +190,13 @@ class Process:
     def set_ambiguity_walks(self, prefit: Prefit, rows: Ints) -> None:
         layout = prefit.layout
         keys = states.AMBIGUITY + layout.carrier[rows]
-        if prefit.baseline is None:
-            diffusion = _AMBIGUITY_DIFFUSION[layout.system * BAND_COUNT + layout.band]
-            unknown = prefit.attitude_unknown[layout.owner]
-            diffusion += unknown * tuning.UNKNOWN_ATTITUDE_WALK_M**2
-        else:
+        if self._options.code_led:
+            diffusion = np.full(len(layout.owner), tuning.CODE_LED_WALK_M**2)
+        elif prefit.baseline is not None:
             diffusion = tuning.AMBIGUITY_BASELINE_WALK_M**2 * prefit.roughness
+        else:
+            diffusion = (tuning.AMBIGUITY_WALK_M * prefit.roughness) ** 2
+            diffusion += _BAND_DIFFUSION[layout.system, layout.band]
+            diffusion += prefit.attitude_unknown[layout.owner] * tuning.UNKNOWN_ATTITUDE_WALK_M**2
         self.diffusion[keys] = (diffusion / layout.wavelength_m**2)[rows]
         self.unseen_s[keys] = 0.0
-
-
-_AMBIGUITY_DIFFUSION = np.full(len(System) * BAND_COUNT, tuning.AMBIGUITY_WALK_M**2)
-_AMBIGUITY_DIFFUSION[System.GPS * BAND_COUNT + 5] = tuning.GPS_L5_WALK_M**2

@@ -112,9 +112,7 @@ class SignalChooser:
             np.fmax(
                 10 ** ((tuning.WEAK_SIGNAL_DBHZ - cn0_dbhz[rows]) / tuning.SIGNAL_DECADE_DB), 0
             ),
-            1.0
-            if smoothed is None
-            else 1 + tuning.UNSMOOTHED_VARIANCE * (1 - smoothed.share[rows]),
+            1.0 if smoothed is None else 1 / (smoothed.share[rows] + tuning.UNSMOOTHED_WEIGHT),
             screened.arc[rows],
             epoch.half_cycle[rows],
         )

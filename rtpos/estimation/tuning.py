@@ -22,7 +22,7 @@ DOPPLER_SIGMA_M_S = 0.03
 DOPPLER_SIGMA_RANGE_M_S = (0.01, 0.3)
 WEAK_SIGNAL_DBHZ = 39.0  # where tracking noise and reflections double a high signal's variance
 SIGNAL_DECADE_DB = 7.0  # tracking noise alone would give 10, but weak signals are often reflections
-UNSMOOTHED_VARIANCE = 3.0  # what the code of a new arc has beyond one that is fully smoothed
+UNSMOOTHED_WEIGHT = 0.05  # a new arc against a smoothed one: it often begins behind an obstacle
 LEAST_SIGNAL_DBHZ = 15.0  # below this a receiver is following noise
 NOISE_MEMORY_S = 600.0  # surroundings change in minutes
 NOISE_PRIOR_ROWS = 5.0  # residuals that it takes to outweigh the defaults above
@@ -75,7 +75,8 @@ SYSTEM_CLOCK_WALK_M = (0.0002, 0.001, 0.005, 0.0005)  # a combined stream's datu
 RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measured
 
 # Phase errors that drift, carried by the ambiguities.
-AMBIGUITY_WALK_M = 3e-5  # slow multipath and antenna errors
+CODE_LED_WALK_M = 0.01  # DGNSS: so fast that phase carries position for minutes, but finds none
+AMBIGUITY_WALK_M = 2e-5  # slow multipath and antenna errors, times the signal's roughness
 AMBIGUITY_BASELINE_WALK_M = 2e-5
 GPS_L5_WALK_M = 4e-4  # L5 drifts against the L1-L2 clock by up to 10 cm (Montenbruck et al. 2012)
 UNKNOWN_ATTITUDE_WALK_M = 0.003  # a yaw turn winds up to half a cycle in minutes
