@@ -1,10 +1,11 @@
-"""The event that marks a change of fix, frame or source of corrections."""
+"""The events that mark a change of fix, frame or source of corrections, and a warm start."""
 
 import numpy as np
 
+from rtpos.estimation.tuning import LONGEST_GAP_S
 from rtpos.gnss.coordinates import enu_axes
 from rtpos.gnss.solution import Detail, Event, Fix, Solution
-from rtpos.gnss.time import SECOND
+from rtpos.gnss.time import SECOND, GpsTime
 
 
 def mode_change(last: Solution | None, last_placed: Solution | None, now: Solution) -> list[Event]:
@@ -26,3 +27,12 @@ def mode_change(last: Solution | None, last_placed: Solution | None, now: Soluti
         )
         details |= {"from_frame": old.frame, "to_frame": new.frame, "jump": round(jump_m, 3)}
     return [Event("mode_change", now.time, " ".join(sentences), details)] if sentences else []
+
+
+def warm_start(saved: GpsTime, now: GpsTime) -> Event:
+    """What the first epoch makes of a restored filter, which lapses like one that saw a gap."""
+    age_s = (now - saved) / SECOND
+    if 0 <= age_s <= LONGEST_GAP_S:
+        return Event("warm_start", now, f"Carrying on from {age_s:.0f} s ago.", {"age": age_s})
+    text = f"The saved filter was set aside as stale: it is {age_s:.0f} s old."
+    return Event("state_set_aside", now, text, {"age": age_s})

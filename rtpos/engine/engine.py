@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtpos.engine.base import Base
-from rtpos.engine.changes import mode_change
+from rtpos.engine.changes import mode_change, warm_start
 from rtpos.engine.positioner import Positioner, Solved
 from rtpos.engine.receiver import Receiver
 from rtpos.engine.settings import Settings
 from rtpos.engine.smoothing import Smoothing
+from rtpos.engine.warm_start import restore_filter, save_filter
 from rtpos.estimation.range_model import Models
+from rtpos.formats.saved_state import SavedMessage, SavedState, decode_state, encode_state
 from rtpos.gnss.corrections import VtecHarmonics
 from rtpos.gnss.messages import ROVER, Message, Notice, Role, Source
 from rtpos.gnss.navigation import Klobuchar, NeQuick, UtcParameters
@@ -48,6 +50,7 @@ class Engine:
         self._weather: Weather | None = None
         self._last: Solution | None = None
         self._last_placed: Solution | None = None
+        self._restored: GpsTime | None = None  # when a restored filter was saved
         self._counts: Counter[str] = Counter()
         self._notices: Counter[str] = Counter()  # in this minute
 
@@ -86,6 +89,34 @@ class Engine:
             "quality": self._quality.figures(),
         }
 
+    def snapshot(self) -> bytes:
+        """What a new engine needs to carry on from here; see `restore`."""
+        heard: list[tuple[Message, Source]] = [(self._rover.info, ROVER), *self._orbits.messages()]
+        heard += [(model, ROVER) for model in self._models.ionosphere.messages()]
+        state = SavedState(
+            time=self._now,
+            settings=self._filter_settings,
+            messages=[SavedMessage.of(*pair) for pair in heard],
+            screen=self._rover.screen.snapshot(),
+            filter=save_filter(self._positioner.alone, self._rover),
+        )
+        return encode_state(state)
+
+    def restore(self, saved: bytes) -> None:
+        """Start from a snapshot. InputError if it is damaged; then use another engine."""
+        state = decode_state(saved)
+        for each in state.messages:
+            self._learn(each.message(), each.source)
+        self._rover.screen.restore(state.screen)
+        if state.filter and state.settings == self._filter_settings:
+            restore_filter(state.filter, self._positioner.alone, self._rover)
+            self._restored = state.time
+
+    @property
+    def _filter_settings(self) -> str:
+        settings = self._settings
+        return f"{settings.mode} {settings.motion} {settings.antenna} {settings.antenna_height}"
+
     @property
     def _now(self) -> GpsTime | None:
         return None if self._last is None else self._last.time
@@ -97,6 +128,8 @@ class Engine:
             case StationInfo():
                 self._describe_rover(message)
             case Notice(kind, text):
+                if kind == "station_event" and source.role is Role.ROVER:
+                    self._positioner.restart()
                 self._notices[kind] += 1
                 if self._notices[kind] <= _NOTICES_PER_MINUTE:
                     return [Event(kind, self._now, text, {"input": source.name})]
@@ -152,6 +185,9 @@ class Engine:
         fresh = weather is not None and abs(time - weather.time) < _WEATHER_LASTS
         rover.site.pressure_hpa = weather.pressure_hpa if weather and fresh else None
         events = rover.mount(self._settings.antenna or rover.info.antenna, time)
+        if self._restored is not None:
+            events.append(warm_start(self._restored, time))
+            self._restored = None
         window = rover.window
         observed = rover.observe(epoch, self._orbits.glonass_channels)
         if rover.window != window:

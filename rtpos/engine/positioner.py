@@ -57,7 +57,15 @@ class Positioner:
         sat, _ = observed.satellites()
         best = Grade.BROADCAST if mode == "broadcast" else Grade.PRECISE
         selection = self._orbits.select(time, sat[rover.uses(sat)], best)
-        view = rover.view(observed, selection)
+        try:
+            return self._solve(observed, rover.view(observed, selection), base)
+        except (ArithmeticError, ValueError) as failure:  # LinAlgError is a ValueError
+            self.restart()
+            event = Event("filter_restart", time, f"A numerical failure cost an epoch: {failure}")
+            return Solved(self._no_solution(observed, "a numerical failure", selection), [event])
+
+    def _solve(self, observed: Observed, view: View, base: Base | None) -> Solved:
+        time, mode, selection = observed.time, self._settings.mode, view.selection
         self.alone.jump_s += observed.screened.clock_jump_s
         self.relative.jump_s += observed.screened.clock_jump_s
         events: list[Event] = []
@@ -75,9 +83,9 @@ class Positioner:
             return self._solved(observed, view, self._alone(view), None, no_base, events)
         except NoSolutionError as failure:
             reason = why.no_position(selection, str(failure))
-            return Solved(self.no_solution(observed, reason, selection), events)
+            return Solved(self._no_solution(observed, reason, selection), events)
 
-    def no_solution(self, observed: Observed, reason: str, selection: Selection) -> Solution:
+    def _no_solution(self, observed: Observed, reason: str, selection: Selection) -> Solution:
         time = observed.time
         sky = report.sky_of(observed, self._rover, selection, None)
         return Solution(time=time, utc=self._utc_text(time), fix=Fix.NONE, why=reason, sky=sky)

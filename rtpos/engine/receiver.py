@@ -119,7 +119,7 @@ class Receiver:
             channel = np.where(unknown, glonass_channels[epoch.sat], epoch.channel)
             epoch = replace(epoch, channel=channel)
         screened = self.screen.process(epoch)
-        return Observed(screened, self._hatch and self._hatch.smooth(screened))
+        return Observed(screened, self._hatch.smooth(screened) if self._hatch else None)
 
     def uses(self, sat: Ints) -> Mask:
         return self._systems[sat]

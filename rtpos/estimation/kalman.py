@@ -52,6 +52,8 @@ class Update:
         if rows.shared is not None:
             innovation += rows.shared
         self._whiten = invert_lower(cholesky(innovation))
+        if not np.isfinite(rows.residual.sum()):
+            raise np.linalg.LinAlgError("a residual is not a number")
         self.outliers: list[int] = []
         while True:
             white = self._whiten @ rows.residual

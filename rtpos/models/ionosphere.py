@@ -60,6 +60,10 @@ class Ionosphere:
             case Klobuchar() if any(message.alpha):
                 self._klobuchar[message.system] = message
 
+    def messages(self) -> list[Klobuchar | NeQuick | VtecHarmonics]:
+        """The models in hand that came from a stream."""
+        return [m for m in (*self._klobuchar.values(), self._galileo, self._harmonics) if m]
+
     def slant(
         self, time: GpsTime, place: Geodetic, azimuth_rad: Floats, elevation_rad: Floats
     ) -> tuple[Floats, Floats]:

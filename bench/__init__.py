@@ -1,0 +1,1 @@
+"""Speed and endurance measurements. None of them runs in CI."""

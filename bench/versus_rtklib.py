@@ -1,0 +1,129 @@
+"""Whole-process CPU time of `rtpos replay` beside RTKLIB's rnx2rtkp, on the same unpacked files.
+
+python -m bench.versus_rtklib [--data DIR] [--runs N] [ppp] [rtk] [scaling]
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from rtpos.formats.files import open_binary
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+REPLAY = [sys.executable, "-m", "rtpos", "replay"]
+NAGOYA_BASE = "-3817681.1213", "3562839.4311", "3650159.1593"
+
+PPP_FILES = {
+    "day.obs": "esbc/ESBC00DNK_R_20201770000_01D_30S_MO.crx.gz",
+    "day.nav": "esbc/ESBC00DNK_R_20201770000_01D_MN.rnx.gz",
+    "before.sp3": "esbc/GRG0MGXFIN_20201760000_01D_15M_ORB.SP3.gz",
+    "day.sp3": "esbc/GRG0MGXFIN_20201770000_01D_15M_ORB.SP3.gz",
+    "day.clk": "esbc/GRG0MGXFIN_20201770000_01D_30S_CLK.CLK.gz",
+    "satellites.atx": "models/igs14-satellites.atx.gz",
+    "receivers.atx": "models/igs14-receivers.atx.gz",
+}
+PPP_OPTIONS = """
+pos1-posmode=ppp-kine
+pos1-frequency=l1+l2+l5
+pos1-elmask=7
+pos1-navsys=13
+pos1-ionoopt=dual-freq
+pos1-tropopt=est-ztdgrad
+pos1-sateph=precise
+pos1-tidecorr=on
+pos1-posopt1=on
+pos1-posopt2=on
+pos1-posopt3=on
+pos1-posopt4=on
+pos2-armode=off
+ant1-anttype=*
+file-satantfile=satellites.atx
+file-rcvantfile=receivers.atx
+"""
+RTK_FILES = {name: f"nagoya/{name}.gz" for name in ("rover.obs", "base.obs", "base.nav")}
+
+
+class Cost(NamedTuple):
+    cpu_s: float
+    memory_mb: float
+    epochs: int
+
+
+def cost(command: list[str], folder: Path, runs: int) -> Cost:
+    """The cheapest of some runs, and how many solution lines the command prints."""
+    costs = []
+    for _ in range(runs):
+        with tempfile.TemporaryFile() as out:
+            child = subprocess.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL)
+            _, status, usage = os.wait4(child.pid, 0)
+            if status:
+                sys.exit(f"failed: {' '.join(command)}")
+            out.seek(0)
+            epochs = sum(not line.startswith(b"%") and b'"none"' not in line for line in out)
+        costs.append(Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, epochs))
+    return min(costs)
+
+
+def unpack(files: dict[str, str], data: Path, folder: Path) -> None:
+    for name, source in files.items():
+        with open_binary(data / source) as packed, (folder / name).open("wb") as plain:
+            shutil.copyfileobj(packed, plain)
+
+
+def report(work: str, ours: Cost, theirs: Cost, target: float) -> None:
+    print(
+        f"{work}: rtpos {ours.cpu_s:.2f} s for {ours.epochs} epochs in {ours.memory_mb:.0f} MB, "
+        f"RTKLIB {theirs.cpu_s:.2f} s for {theirs.epochs}; "
+        f"ratio {ours.cpu_s / theirs.cpu_s:.2f} (target {target})"
+    )
+
+
+def ppp(data: Path, folder: Path, runs: int) -> None:
+    unpack(PPP_FILES, data, folder)
+    (folder / "ppp.conf").write_text(PPP_OPTIONS)
+    inputs = [name for name in PPP_FILES if not name.endswith(".atx")]
+    theirs = cost(["rnx2rtkp", "-k", "ppp.conf", *inputs], folder, runs)
+    ours = cost([*REPLAY, *PPP_FILES, "--mode", "ppp", "--systems", "GRE"], folder, runs)
+    report("esbc/, kinematic PPP", ours, theirs, 1.25)
+
+
+def rtk(data: Path, folder: Path, runs: int) -> None:
+    unpack(RTK_FILES, data, folder)
+    options = ["-p", "2", "-f", "3", "-m", "7", "-sys", "G,R,E,C,J", "-r", *NAGOYA_BASE]
+    theirs = cost(["rnx2rtkp", *options, *RTK_FILES], folder, runs)
+    base = ["--base", "base.obs", "--base-position=" + ",".join(NAGOYA_BASE)]
+    ours = cost([*REPLAY, "rover.obs", "base.nav", *base, "--mode", "rtk"], folder, runs)
+    report("nagoya/, kinematic RTK", ours, theirs, 0.6)
+
+
+def scaling(data: Path, folder: Path, runs: int) -> None:
+    """A tenth of the day beside all of it."""
+    unpack(PPP_FILES, data, folder)
+    command = [*REPLAY, *PPP_FILES, "--mode", "ppp", "--systems", "GRE"]
+    tenth = cost([*command, "--end", "2020-06-25T02:23:30"], folder, runs)
+    whole = cost(command, folder, runs)
+    print(
+        f"{whole.epochs} epochs against {tenth.epochs}: {whole.cpu_s / tenth.cpu_s:.1f} times the "
+        f"CPU (target 10.5), {whole.memory_mb:.0f} MB against {tenth.memory_mb:.0f} MB"
+    )
+
+
+def main() -> None:
+    works = {work.__name__: work for work in (ppp, rtk, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("works", nargs="*", default=list(works), help=", ".join(works))
+    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--runs", type=int, default=3)
+    arguments = parser.parse_args()
+    for name in arguments.works:
+        with tempfile.TemporaryDirectory() as folder:
+            works[name](arguments.data, Path(folder), arguments.runs)
+
+
+if __name__ == "__main__":
+    main()

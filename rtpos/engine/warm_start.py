@@ -1,0 +1,67 @@
+"""A filter as named arrays, and back.
+
+Only the lone filter is saved: against a base, a new one fixes within seconds. The numbering in
+`estimation.states` is part of the saved format, so changing it needs a new version and a migration.
+"""
+
+import numpy as np
+
+from rtpos.engine.receiver import Receiver
+from rtpos.engine.track import Track
+from rtpos.estimation import states
+from rtpos.estimation.navigator import Navigator
+from rtpos.formats.saved_state import Arrays
+from rtpos.gnss.errors import InputError
+from rtpos.gnss.time import GpsTime
+
+
+def save_filter(track: Track, rover: Receiver) -> Arrays:
+    if track.navigator is None or track.time is None:
+        return {}
+    kalman, process = track.navigator.kalman, track.navigator.process
+    return {
+        "time": np.array([track.time]),
+        "keys": kalman.keys,
+        "x": kalman.x,
+        "covariance": kalman.covariance,
+        "process": np.array([process.rate, process.diffusion, process.unseen_s])[:, kalman.keys],
+        **_tables(track, track.navigator, rover),
+    }
+
+
+def restore_filter(saved: Arrays, track: Track, rover: Receiver) -> None:
+    navigator = track.new_navigator()
+    tables, keys = _tables(track, navigator, rover), saved.get("keys", np.empty(0)).ravel()
+    count = len(keys)
+    shapes = {"time": (1,), "x": (count,), "covariance": (count, count), "process": (3, count)}
+    for name, shape in (shapes | {name: table.shape for name, table in tables.items()}).items():
+        if name not in saved or saved[name].shape != shape:
+            raise InputError(f"its filter has no valid {name!r}")
+    known = keys.dtype.kind == "i" and ((keys >= 0) & (keys < states.KEY_COUNT)).all()
+    if not known or not np.array_equal(keys[: len(states.RECEIVER_KEYS)], states.RECEIVER_KEYS):
+        raise InputError("its filter has unknown states")
+    for name, table in tables.items():
+        table[...] = saved[name]
+    kalman, process = navigator.kalman, navigator.process
+    kalman.start(keys, saved["x"], 0.0)
+    kalman.covariance[...] = saved["covariance"]
+    process.rate[keys], process.diffusion[keys], process.unseen_s[keys] = saved["process"]
+    time: GpsTime = int(saved["time"][0])
+    track.navigator, track.time = navigator, time
+
+
+def _tables(track: Track, navigator: Navigator, rover: Receiver) -> Arrays:
+    """The arrays of fixed size, themselves and not copies."""
+    return {
+        "arc": navigator.arcs.arc,
+        "family": navigator.arcs.family,
+        "whole": navigator.arcs.whole,
+        "code_news": navigator.weights.news,
+        "code_misfit": navigator.weights.misfit,
+        "noise_squares": track.levels.squares,
+        "noise_redundancy": track.levels.redundancy,
+        "noise_variance": track.levels.variance,
+        "orbit_issue": track.sources.orbit_issue,
+        "bias_issue": track.sources.bias_issue,
+        "wind_up": rover.absolute.wind_up.turns,
+    }
