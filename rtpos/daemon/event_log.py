@@ -6,6 +6,9 @@ from rtpos.gnss.time import utc_text
 _LEVELS = {
     "cycle_slip": "debug",  # routine, and many a minute under trees
     "clock_jump": "debug",
+    "antenna": "warning",
+    "base_position": "warning",
+    "no_week": "warning",
     "input_down": "warning",
     "epochs_shed": "warning",
     "input_overflow": "warning",

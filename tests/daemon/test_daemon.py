@@ -84,7 +84,7 @@ def test_flag_wins_over_a_recorded_setting(short_log, tmp_path):
     assert replayed(tmp_path / "day", mode="auto")[-1]["fix"] == "broadcast"
 
 
-def test_warm_restart_is_under_10_cm_at_once_and_its_recording_replays(data, epochs, tmp_path):
+def test_warm_restart_of_static_ppp_is_under_10_cm_and_replays(data, epochs, rotated, tmp_path):
     (tmp_path / "before").write_bytes(b"".join(epochs[:60]))
     (tmp_path / "after").write_bytes(b"".join(epochs[61:64]))
     config = {
@@ -92,6 +92,7 @@ def test_warm_restart_is_under_10_cm_at_once_and_its_recording_replays(data, epo
         "files": (data / "aira/receiver.atx.gz",),
         "state": tmp_path / "state",
         "date": NOON,
+        "settings": Settings(motion="static"),
     }
     run(tmp_path / "before", **config)
     positions, _ = run(tmp_path / "after", record=tmp_path / "day", **config)
@@ -100,6 +101,8 @@ def test_warm_restart_is_under_10_cm_at_once_and_its_recording_replays(data, epo
     )
     assert positions[2]["fix"] == "ppp_float"
     assert math.hypot(*error_enu[:2]) < 0.10
+    uninterrupted, _ = rotated
+    assert math.dist(positions[2]["ecef"], uninterrupted[63]["ecef"]) < 0.02
     assert replayed(tmp_path / "day") == positions
 
 
