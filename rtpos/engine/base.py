@@ -107,7 +107,7 @@ class Base:
         if self._cached is None or any(
             a is not b for a, b in zip(key, self._cached[0], strict=True)
         ):
-            view = self.receiver.view(observed, rover.selection, rover.signals.layout)
+            view = self.receiver.view(observed, rover.selection, like=rover.signals.layout)
             if not len(view.signals.layout.sat):
                 raise NoSolutionError("the base and the rover share no signal")
             prefit = view.prefit(self.receiver.relative, self.marker_ecef)

@@ -54,11 +54,17 @@ class Positioner:
 
     def solve(self, observed: Observed, base: Base | None) -> Solved:
         time, mode, rover = observed.time, self._settings.mode, self._rover
-        sat, _ = observed.satellites()
+        sat = observed.tracked
         best = Grade.BROADCAST if mode == "broadcast" else Grade.PRECISE
         selection = self._orbits.select(time, sat[rover.uses(sat)], best)
+        # Products for two bands say nothing of a third, which would then add only unknowns.
+        two_bands = (
+            base is None
+            and not selection.has_phase_biases
+            and Grade.PRECISE.value in selection.grade
+        )
         try:
-            return self._solve(observed, rover.view(observed, selection), base)
+            return self._solve(observed, rover.view(observed, selection, 3 - two_bands), base)
         except (ArithmeticError, ValueError) as failure:  # LinAlgError is a ValueError
             self.restart()
             event = Event("filter_restart", time, f"A numerical failure cost an epoch: {failure}")

@@ -28,16 +28,12 @@ _TYPICAL_TRAVEL_S = 0.075
 class Observed(NamedTuple):
     screened: Screened
     smoothed: Smoothed | None  # where the mode asks for that
+    tracked: Ints  # every satellite, those of systems that are switched off included
+    cn0_dbhz: Floats  # of each one's first signal
 
     @property
     def time(self) -> GpsTime:
         return self.screened.epoch.time
-
-    def satellites(self) -> tuple[Ints, Ints]:
-        """The tracked satellites, and the first row of each."""
-        sat = self.screened.epoch.sat
-        first = run_starts(sat).nonzero()[0]
-        return sat[first], first
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -114,18 +110,25 @@ class Receiver:
             if window != self.window:
                 self.window = window
                 self._forget()
+        first = run_starts(epoch.sat)
+        tracked, cn0_dbhz = epoch.sat[first], epoch.cn0_dbhz[first]
+        if not self.uses(tracked).all():
+            epoch = epoch.take(self.uses(epoch.sat).nonzero()[0])
         unknown = epoch.channel == UNKNOWN_CHANNEL
-        if unknown.any():
+        if np.count_nonzero(unknown):
             channel = np.where(unknown, glonass_channels[epoch.sat], epoch.channel)
             epoch = replace(epoch, channel=channel)
         screened = self.screen.process(epoch)
-        return Observed(screened, self._hatch.smooth(screened) if self._hatch else None)
+        smoothed = self._hatch.smooth(screened) if self._hatch else None
+        return Observed(screened, smoothed, tracked, cn0_dbhz)
 
     def uses(self, sat: Ints) -> Mask:
         return self._systems[sat]
 
-    def view(self, observed: Observed, selection: Selection, like: Layout | None = None) -> View:
+    def view(
+        self, observed: Observed, selection: Selection, bands: int = 3, like: Layout | None = None
+    ) -> View:
         wanted = np.zeros(SATELLITE_COUNT, bool)
-        wanted[selection.sat] = selection.grade != Grade.NONE
-        signals = self._chooser.choose(observed.screened, observed.smoothed, wanted, like)
+        wanted[selection.sat] = selection.grade != Grade.NONE.value
+        signals = self._chooser.choose(observed.screened, observed.smoothed, wanted, bands, like)
         return View.of(signals, selection)

@@ -30,7 +30,7 @@ def fix_of(result: Result) -> Fix:
         return Fix.SPP if prefit.baseline is None else Fix.DGNSS
     if prefit.baseline is not None:
         fix = Fix.RTK_FLOAT
-    elif np.count_nonzero(estimate.used & (prefit.grade >= Grade.SSR)) >= LEAST_SATELLITES:
+    elif np.count_nonzero(estimate.used & (prefit.grade >= Grade.SSR.value)) >= LEAST_SATELLITES:
         fix = Fix.PPP_FLOAT
     else:
         return Fix.BROADCAST
@@ -100,19 +100,17 @@ def sky_of(
     observed: Observed, rover: Receiver, selection: Selection, estimate: Estimate | None
 ) -> Sky:
     """Every tracked satellite, with the reason why it is unused."""
-    sat, first = observed.satellites()
-    on = rover.uses(sat)
-    unused = np.where(on, Unused.NO_POSITION, Unused.SYSTEM_OFF)
-    in_layout = Unused.WEAK_SIGNAL if estimate else Unused.NO_POSITION
-    unused[on] = np.where(selection.grade == Grade.NONE, selection.unused, in_layout)
-    columns = np.full((4, len(sat)), np.nan)
+    sat = observed.tracked
+    unused = np.full(len(sat), Unused.SYSTEM_OFF.value)
+    with_orbit = Unused.WEAK_SIGNAL if estimate else Unused.NO_POSITION
+    unused[rover.uses(sat)] = np.where(selection.grade, with_orbit.value, selection.unused)
+    azimuth, elevation, code_m, phase_m = np.full((4, len(sat)), np.nan)
     if estimate is not None:
         prefit, geometry = estimate.prefit, estimate.prefit.geometry
         at = sat.searchsorted(prefit.layout.sat)
-        columns[:2, at] = geometry.azimuth_rad, geometry.elevation_rad
-        columns[2:, at] = estimate.code_residual_m, estimate.phase_residual_m
-        reason = np.where(prefit.visible, Unused.OUTLIER, Unused.NOT_AT_BASE)
-        reason[geometry.elevation_rad < rover.mask_rad] = Unused.LOW_ELEVATION
+        azimuth[at], elevation[at] = geometry.azimuth_rad, geometry.elevation_rad
+        code_m[at], phase_m[at] = estimate.code_residual_m, estimate.phase_residual_m
+        reason = np.where(prefit.visible, Unused.OUTLIER.value, Unused.NOT_AT_BASE.value)
+        reason[geometry.elevation_rad < rover.mask_rad] = Unused.LOW_ELEVATION.value
         unused[at] = reason * ~estimate.used
-    cn0_dbhz = observed.screened.epoch.cn0_dbhz[first]
-    return Sky(sat, columns[0], columns[1], cn0_dbhz, columns[2], columns[3], unused)
+    return Sky(sat, azimuth, elevation, observed.cn0_dbhz, code_m, phase_m, unused)

@@ -51,8 +51,8 @@ class Track:
         elapsed_s = self._tick(view.signals.time)
         if self.navigator is not None:
             try:
-                self.navigator.process.advance(elapsed_s)
-                return self._update(self.navigator, view, linearise, elapsed_s)
+                self.navigator.advance(elapsed_s)
+                return self._update(self.navigator, view, linearise)
             except (LostTrackError, np.linalg.LinAlgError):
                 self.navigator = None
                 return self._start(view, linearise, elapsed_s)._replace(restarted=True)
@@ -84,15 +84,13 @@ class Track:
         navigator = self.new_navigator()
         navigator.process.begin(code.prefit, code.x[:3], code.x[3:])
         try:
-            result = self._update(navigator, view, linearise, _LEAST_STEP_S)
+            result = self._update(navigator, view, linearise)
         except LostTrackError:
             return Result(code)
         self.navigator = navigator
         return result
 
-    def _update(
-        self, navigator: Navigator, view: View, linearise: Linearise, elapsed_s: float
-    ) -> Result:
+    def _update(self, navigator: Navigator, view: View, linearise: Linearise) -> Result:
         if len(view.signals.layout.sat) < LEAST_SATELLITES:
             raise NoSolutionError.too_few(len(view.signals.layout.sat))
         prefit = linearise(navigator.position)
@@ -100,7 +98,7 @@ class Track:
             steps = self.sources.steps(view, prefit, self._model)
             if steps is not None:
                 hand_over(navigator.kalman, prefit, steps)
-        estimate = navigator.update(prefit, linearise, elapsed_s, self.jump_s)
+        estimate = navigator.update(prefit, linearise, self.jump_s)
         self.jump_s = 0.0
         kalman, up = navigator.kalman, estimate.prefit.geometry.axes[2]
         resolution = self._resolver.resolve(kalman.x, kalman.covariance, navigator.candidates, up)

@@ -13,12 +13,15 @@ import numpy as np
 from rtpos.estimation import states, tuning
 from rtpos.estimation.decorrelation import decorrelate
 from rtpos.estimation.integer_search import Integers, Standard, search
-from rtpos.estimation.kalman import invert_lower
+from rtpos.estimation.kalman import Kalman
+from rtpos.estimation.lapack import invert_lower
+from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats, Ints
 
 _STANDARD = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN)
 _RECEIVER = len(states.RECEIVER_KEYS)
 _MOST_ATTEMPTS = 4
+_LOWEST_RAD = np.radians(tuning.FIX_ELEVATION_DEG)
 
 
 class Candidates(NamedTuple):
@@ -29,11 +32,27 @@ class Candidates(NamedTuple):
     sat: Ints
     lasting_variance: Floats  # cycles²
 
+    @classmethod
+    def among(cls, prefit: Prefit, rows: Ints, kalman: Kalman) -> "Candidates":
+        layout, rows = prefit.layout, rows[prefit.integer[rows]]
+        if not len(rows):
+            return NO_CANDIDATES
+        rows = rows[prefit.geometry.elevation_rad[layout.owner[rows]] >= _LOWEST_RAD]
+        rows = rows[prefit.family[rows].argsort(kind="stable")]
+        at = kalman.index[states.AMBIGUITY :][layout.carrier[rows]]
+        return cls(
+            at, prefit.family[rows], layout.row_sat[rows], prefit.lasting_phase_variance(rows)
+        )
+
     def without(self, sat: int) -> "Candidates":
         kept = self.sat != sat
         return Candidates(
             self.at[kept], self.family[kept], self.sat[kept], self.lasting_variance[kept]
         )
+
+
+_NONE: Ints = np.empty(0, np.int64)
+NO_CANDIDATES = Candidates(_NONE, _NONE, _NONE, np.empty(0))
 
 
 class Outcome(Enum):
@@ -58,7 +77,7 @@ class Resolver:
         """Fix as many as is safe, leaving out the worst-fitting satellite after each failure."""
         earlier, self.bases = self.bases, {}
         first = Resolution(Outcome.TOO_FEW, x[:_RECEIVER], covariance[:_RECEIVER, :_RECEIVER])
-        for attempt in range(_MOST_ATTEMPTS):
+        for attempt in range(_MOST_ATTEMPTS if len(among.at) else 0):
             differences = _differences(among.family)
             if not _enough(among, differences):
                 break

@@ -10,13 +10,15 @@ from rtpos.estimation import states, tuning
 from rtpos.estimation.decorrelation import decorrelate
 from rtpos.estimation.integer_search import Standard, search
 from rtpos.estimation.kalman import Kalman, Rows, Update, diagonal
+from rtpos.estimation.lapack import cholesky
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.process import Process
-from rtpos.gnss.arrays import Ints, Mask
+from rtpos.gnss.arrays import Floats, Ints, Mask
 
 _REPAIR = Standard(tuning.REPAIR_SUCCESS_RATE, tuning.REPAIR_MARGIN)
 _TO_FORMER = states.FORMER_AMBIGUITY - states.AMBIGUITY
 _EXACT_CYCLES = 1e-3
+_HOPELESS_CYCLES = 0.3  # if most slips are this uncertain given the others, a search is wasted
 
 
 class Arcs:
@@ -26,10 +28,11 @@ class Arcs:
         self.arc = np.full(states.CARRIER_COUNT, -1)
         self.family = np.full(states.CARRIER_COUNT, -1)
         self.whole = np.zeros(states.CARRIER_COUNT, bool)
+        self._rejected: Ints = np.empty(0, np.int64)  # the carriers that were, at the last epoch
         self.slipped_share = 0.0  # of the ambiguities, over the last ten epochs or so
 
-    def admit(self, prefit: Prefit, rows: Ints) -> None:
-        """Start an ambiguity for each of these rows that has none, or whose arc has changed."""
+    def admit(self, prefit: Prefit, rows: Ints) -> int:
+        """Start an ambiguity for each of these rows whose arc is new, and say how many."""
         layout, kalman = prefit.layout, self._kalman
         carrier = layout.carrier[rows]
         absent = kalman.index[states.AMBIGUITY + carrier] < 0
@@ -45,6 +48,22 @@ class Arcs:
             self.arc[carrier], self.family[carrier] = prefit.arc[new], prefit.family[new]
             self.whole[carrier] = prefit.whole[new]
         self._process.set_ambiguity_walks(prefit, rows)
+        return len(new)
+
+    def end_slipped(self, prefit: Prefit, rejected: Ints, residual_m: Floats) -> Ints:
+        """A rejected phase has slipped if it is far off, or was rejected at the last epoch too.
+
+        Its prediction comes from the last epoch's phase and the other satellites' motion, so this
+        is the time-differenced phase test with full geometry.
+        """
+        before, self._rejected = self._rejected, prefit.layout.carrier[rejected]
+        if not len(rejected):
+            return rejected
+        cycles = np.abs(residual_m[rejected]) / prefit.layout.wavelength_m[rejected]
+        again = (self._rejected[:, None] == before).any(axis=1)
+        slipped: Ints = rejected[(cycles > tuning.SLIP_CYCLES) | again]
+        self.arc[prefit.layout.carrier[slipped]] = -1
+        return slipped
 
     def _set_aside(self, carrier: Ints, same_signal: Mask) -> None:
         kalman, process = self._kalman, self._process
@@ -57,27 +76,28 @@ class Arcs:
         process.unseen_s[keys + _TO_FORMER] = tuning.BRIDGE_S - tuning.REPAIR_WAIT_S
         process.diffusion[keys + _TO_FORMER] = process.diffusion[keys]
 
-    def repair(self, prefit: Prefit, rows: Ints) -> int:
-        """Tie new ambiguities to their former selves where the slip is certain; say how many."""
+    def repair(self, prefit: Prefit, rows: Ints) -> None:
+        """Tie new ambiguities to their former selves where the slip is certain."""
         kalman = self._kalman
         former = states.FORMER_AMBIGUITY + prefit.layout.carrier[rows]
         pending = (kalman.index[former] >= 0) & (self._process.unseen_s[former] < np.inf)
         pending &= prefit.whole[rows]
-        if not pending.any():
-            return 0
+        if not np.count_nonzero(pending):
+            return
         rows, former = rows[pending], former[pending]
         slips = np.zeros((len(rows), len(kalman.x)))
         slips[np.arange(len(rows)), kalman.index[former - _TO_FORMER]] = 1.0
         slips[np.arange(len(rows)), kalman.index[former]] = -1.0
         covariance = slips @ kalman.covariance @ slips.T
         diagonal(covariance)[:] += prefit.lasting_phase_variance(rows)
+        if np.sort(cholesky(covariance).diagonal())[len(rows) // 2] > _HOPELESS_CYCLES:
+            return
         z, factor = decorrelate(covariance)
         design = z @ slips
         fixed = search(design @ kalman.x, factor, _REPAIR).values
         if not len(fixed):
-            return 0
+            return
         design = design[: len(fixed)]
         exact = Rows(design, fixed - design @ kalman.x, np.full(len(fixed), _EXACT_CYCLES**2))
         kalman.apply(Update(kalman.covariance, exact))
         self._process.unseen_s[former] = np.inf
-        return len(fixed)

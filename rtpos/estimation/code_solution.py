@@ -6,6 +6,7 @@ import numpy as np
 
 from rtpos.estimation import noise, tuning
 from rtpos.estimation.atmosphere import vertical_ionosphere
+from rtpos.estimation.doppler import doppler_velocity
 from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionError, median
 from rtpos.estimation.kalman import Rows, Update
 from rtpos.estimation.prefit import Prefit
@@ -81,7 +82,7 @@ class CodeSolver:
         own = np.column_stack((slant * vertical.local_sigma_m, prefit.range_sigma_m[owner]))
         shared = common @ common.T + (owner[:, None] == owner) * (own @ own.T)
 
-        variance = self._levels.variance[noise.band_numbers(layout)[rows]] * prefit.roughness[rows]
+        variance = self._levels.variance[layout.system_band[rows]] * prefit.roughness[rows]
         shared += np.diag(prefit.code_bias_sigma_m[rows] ** 2)
         for factor in _NOISE_FACTORS:
             measured = Rows(design, residual, variance * factor, shared)
@@ -100,14 +101,16 @@ class CodeSolver:
         if update.outliers and used.sum() <= LEAST_SATELLITES:
             raise NoSolutionError("the code measurements disagree, and too few are left to check")
         self._levels.learn(
-            noise.band_numbers(layout)[rows],
+            layout.system_band[rows],
             update.own_error**2 / prefit.roughness[rows],
             update.redundancy,
             elapsed_s,
         )
         covariance = np.zeros((6, 6))
         covariance[:3, :3] = (prior - update.covariance_loss())[:3, :3]
-        velocity, covariance[3:, 3:] = _velocity(prefit)
+        doppler = doppler_velocity(prefit)
+        velocity = doppler.ecef_m_s if doppler else np.zeros(3)
+        covariance[3:, 3:] = doppler.covariance if doppler else np.eye(3) * tuning.UNKNOWN_M_S**2
         residual_m = np.full(len(layout.owner), np.nan)
         residual_m[rows] = update.residual
         return Estimate(
@@ -118,17 +121,3 @@ class CodeSolver:
             code_residual_m=residual_m[layout.first],
             phase_residual_m=np.full(len(used), np.nan),
         )
-
-
-def _velocity(prefit: Prefit) -> tuple[Floats, Floats]:
-    """Velocity from Doppler and its covariance; zero and unknown without enough of it."""
-    prior = np.eye(4) * tuning.UNKNOWN_M_S**2
-    heard = (prefit.visible & np.isfinite(prefit.rate_m_s)).nonzero()[0]
-    if len(heard) < LEAST_SATELLITES:
-        return np.zeros(3), prior[:3, :3]
-    design = np.column_stack((prefit.geometry.by_position[heard], np.ones(len(heard))))
-    rate_m_s = prefit.rate_m_s[heard]
-    variance = tuning.DOPPLER_SIGMA_RANGE_M_S[1] ** 2 * prefit.roughness[prefit.layout.first[heard]]
-    rows = Rows(design, rate_m_s - median(rate_m_s), variance)
-    update = Update(prior, rows, tuning.OUTLIER_SIGMAS)
-    return update.step[:3], (prior - update.covariance_loss())[:3, :3]

@@ -6,7 +6,7 @@ kind of basis with whole-matrix steps.
 
 import numpy as np
 
-from rtpos.estimation.kalman import cholesky, invert_lower
+from rtpos.estimation.lapack import cholesky, invert_lower
 from rtpos.gnss.arrays import Floats
 
 _SURE_SIGMA_CYCLES = 0.08  # rounding this fails once in 10⁹ tries: no need to reduce further

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtpos.estimation.kalman import cholesky, invert_lower
+from rtpos.estimation.lapack import cholesky, invert_lower
 from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats, Mask
 from rtpos.gnss.solution import Dop

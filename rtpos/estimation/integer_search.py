@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.estimation import tuning
-from rtpos.estimation.kalman import invert_lower
+from rtpos.estimation.lapack import invert_lower
 from rtpos.gnss.arrays import Floats
 
 _BEAM = 48  # candidates kept at each level; near the needed success rate few others have a chance

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dpotrf, dtrtri
 
+from rtpos.estimation.lapack import cholesky, invert_lower, lower_times
 from rtpos.estimation.states import KEY_COUNT
 from rtpos.gnss.arrays import Floats, Ints
 
@@ -22,20 +21,6 @@ class Rows(NamedTuple):
 def diagonal(matrix: Floats) -> Floats:
     """A writeable view of a contiguous square matrix's diagonal."""
     return matrix.ravel(order="K")[:: len(matrix) + 1]
-
-
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a symmetric matrix; LinAlgError if it is not positive definite."""
-    factor: Floats
-    factor, failed = dpotrf(matrix.T, lower=1)
-    if failed or not np.isfinite(factor[-1, -1]):
-        raise np.linalg.LinAlgError("a covariance is not positive definite")
-    return factor
-
-
-def invert_lower(factor: Floats) -> Floats:
-    inverse: Floats = dtrtri(factor, lower=1)[0]
-    return inverse
 
 
 class Update:
@@ -77,12 +62,10 @@ class Update:
         self.outliers.append(row)
 
     def covariance_loss(self) -> Floats:
-        gain: Floats
-        if self.outliers:
-            gain = self._projected.T @ self._whiten.T
-        else:
-            gain = dtrmm(1.0, self._whiten, self._projected.T, side=1, lower=1, trans_a=1)
-        return gain @ gain.T
+        times = np.matmul if self.outliers else lower_times
+        gain = times(self._whiten, self._projected)
+        loss: Floats = gain.T @ gain
+        return loss
 
 
 class Kalman:

@@ -1,51 +1,68 @@
 """The extended Kalman filter's cycle: predict, admit states, update, repair slips."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from rtpos.estimation import states, tuning
-from rtpos.estimation.ambiguities import Candidates
+from rtpos.estimation.ambiguities import NO_CANDIDATES, Candidates
 from rtpos.estimation.arcs import Arcs
+from rtpos.estimation.doppler import doppler_velocity
 from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionError
 from rtpos.estimation.kalman import Kalman, Rows, Update
 from rtpos.estimation.noise import Noise
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.process import Options, Process
-from rtpos.estimation.rows import Chosen, design_matrix, innovations, shared_noise
+from rtpos.estimation.rows import Chosen, measurement_rows
 from rtpos.estimation.smoother import Bridge, bridge
-from rtpos.estimation.weights import Weights
-from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.estimation.weights import Weighing, Weights
+from rtpos.gnss.arrays import Floats, Ints
 from rtpos.models.ionosphere import Ionosphere
 
 _RECEIVER = len(states.RECEIVER_KEYS)
 _MOST_ITERATIONS = 5
+_NO_ROWS: Ints = np.empty(0, np.int64)
 
 
 class LostTrackError(Exception):
     """Most measurements contradict the filter, which must start again."""
 
 
+class _Attempt(NamedTuple):
+    chosen: Chosen
+    weighing: Weighing
+    update: Update
+
+
 class Navigator:
     def __init__(self, ionosphere: Ionosphere, levels: Noise, options: Options) -> None:
+        self.options = options
         self.kalman = Kalman()
         self.process = Process(self.kalman, ionosphere, options)
         self.arcs = Arcs(self.kalman, self.process)
         self.weights = Weights(levels)
-        self.rejected = np.zeros(states.CARRIER_COUNT, bool)  # its phase was, at the last epoch
-        self.slips: Ints = np.empty(0, np.int64)  # the rows that this epoch showed to have slipped
-        self.candidates = Candidates(self.slips, self.slips, self.slips, np.empty(0))
-        self.bridge: Bridge | None = None  # back to the epoch before, if `linked` for a smoother
-        self.options = options
+        self.slips = _NO_ROWS  # the rows that the last update showed to have slipped
+        self.candidates = NO_CANDIDATES
+        self.bridge: Bridge | None = None  # back to the epoch before, if linked for a smoother
+        self._code_residual_m = np.full(states.CARRIER_COUNT, np.nan)
+        self._age_s = self._since_code_s = 0.0
 
     @property
     def position(self) -> Floats:
         return self.kalman.x[states.POSITION].copy()
 
+    def advance(self, elapsed_s: float) -> None:
+        self.process.advance(elapsed_s)
+        self.weights.since_code_s += elapsed_s
+        self._age_s += elapsed_s
+        self._since_code_s += elapsed_s
+
     def update(
-        self, prefit: Prefit, linearise: Callable[[Floats], Prefit], elapsed_s: float, jump_s: float
+        self, prefit: Prefit, linearise: Callable[[Floats], Prefit], jump_s: float
     ) -> Estimate:
-        """Take in an epoch, after `process.begin` or `process.advance`.
+        """Take in an epoch, after `process.begin` or `advance`.
 
         `jump_s` is a step in the code since the last one.
         """
@@ -53,27 +70,47 @@ class Navigator:
         timing_s = kalman.x[states.TIMING]
         kalman.covariance[states.TIMING, states.TIMING] += jump_s**2
         for _ in range(_MOST_ITERATIONS):
-            chosen, update = self._try(prefit, elapsed_s)
+            chosen, weighing, update = self._try(prefit)
             position = kalman.x[states.POSITION] + update.step[states.POSITION]
-            if np.abs(position - prefit.geometry.origin_ecef).max() < tuning.RELINEARISE_M:
+            if math.dist(position, prefit.geometry.origin_ecef) < tuning.RELINEARISE_M:
                 break
             prefit = linearise(position)
-        accepted = np.ones(len(update.residual), bool)
-        accepted[update.outliers] = False
-        if 2 * accepted[: len(chosen.code)].sum() < len(chosen.code):
+            self._age_s = 0.0  # after such a step, code is wanted
+        if 2 * sum(row < len(chosen.code) for row in update.outliers) > len(chosen.code):
             raise LostTrackError
         if self.options.linked:
             self.bridge = bridge(kalman)
         kalman.apply(update)
         if jump_s:
             self._settle_timing(jump_s, timing_s)
-        self.weights.learn(update, kalman, elapsed_s)
-        self.process.follow_ionosphere(prefit, update.step, elapsed_s)
-        self.process.consult_ionosphere_model(prefit)
-        estimate = self._conclude(prefit, chosen, update, accepted)
+        if len(chosen.code):
+            self.weights.learn(prefit, chosen, weighing, update, kalman, self._since_code_s)
+            self._since_code_s = 0.0
+        self.process.follow_ionosphere(prefit, update.step)
+        estimate = self._conclude(prefit, chosen, update)
         if self.options.linked:
             kalman.link = kalman.covariance.copy()
         return estimate
+
+    def _try(self, prefit: Prefit) -> _Attempt:
+        visible = int(np.count_nonzero(prefit.visible))
+        if visible < LEAST_SATELLITES:
+            raise NoSolutionError.too_few(visible)
+        code = (prefit.visible[prefit.layout.owner] & np.isfinite(prefit.code_m)).nonzero()[0]
+        phase = code[np.isfinite(prefit.phase_m[code])]
+        self.process.admit(prefit, code, self.weights.code_variance(prefit))
+        new_arcs = self.arcs.admit(prefit, phase)
+        # Code says little that it did not say a moment ago, and it is half of the work.
+        settled = self._age_s > tuning.CODE_CORRELATION_S and not new_arcs
+        carried = len(phase) >= max(0.75 * len(code), 2 * LEAST_SATELLITES)
+        if settled and carried and self._since_code_s < tuning.CODE_EVERY_S:
+            code = _NO_ROWS
+        chosen = Chosen(code, phase, np.concatenate((code, phase)))
+        weighing = self.weights.weigh(prefit, chosen)
+        velocity = doppler_velocity(prefit) if self.options.moving else None
+        rows = measurement_rows(self.kalman, prefit, chosen, weighing.variance, velocity)
+        update = Update(self.kalman.covariance, rows, tuning.OUTLIER_SIGMAS)
+        return _Attempt(chosen, weighing, update)
 
     def _settle_timing(self, jump_s: float, before_s: float) -> None:
         """Decide whether a code jump was the clock's, or left the moment of sampling alone.
@@ -87,64 +124,32 @@ class Navigator:
             rows = Rows(np.eye(1, len(kalman.x), states.TIMING), residual, np.array([1e-16]))
             kalman.apply(Update(kalman.covariance, rows))
 
-    def _try(self, prefit: Prefit, elapsed_s: float) -> tuple[Chosen, Update]:
-        visible = int(np.count_nonzero(prefit.visible))
-        if visible < LEAST_SATELLITES:
-            raise NoSolutionError.too_few(visible)
-        chosen = Chosen.of(prefit, self.options.moving)
-        self.process.admit(prefit, chosen.code, self.weights.code_variance(prefit))
-        self.arcs.admit(prefit, chosen.phase)
-        design = design_matrix(self.kalman, prefit, chosen)
-        residual = innovations(self.kalman, prefit, chosen, design)
-        variance = self.weights.variances(prefit, chosen, elapsed_s)
-        rows = Rows(design, residual, variance, shared_noise(prefit, chosen))
-        return chosen, Update(self.kalman.covariance, rows, tuning.OUTLIER_SIGMAS)
-
-    def _conclude(self, prefit: Prefit, chosen: Chosen, update: Update, accepted: Mask) -> Estimate:
+    def _conclude(self, prefit: Prefit, chosen: Chosen, update: Update) -> Estimate:
         layout, kalman = prefit.layout, self.kalman
-        codes, ranges = len(chosen.code), len(chosen.code) + len(chosen.phase)
-        code_m, phase_m = np.full((2, len(layout.owner)), np.nan)
-        code_m[chosen.code], phase_m[chosen.phase] = np.split(update.residual[:ranges], [codes])
-        good = chosen.phase[accepted[codes:ranges]]
-        self._find_slips(prefit, chosen.phase[~accepted[codes:ranges]], phase_m)
+        codes, ranges = len(chosen.code), len(chosen.both)
+        self._code_residual_m[layout.carrier[chosen.code]] = update.residual[:codes]
+        phase_m = np.full(len(layout.owner), np.nan)
+        phase_m[chosen.phase] = update.residual[codes:ranges]
+        code, phase, rejected = chosen.code, chosen.phase, _NO_ROWS
+        if update.outliers:
+            accepted = np.ones(len(update.residual), bool)
+            accepted[update.outliers] = False
+            code, rejected = code[accepted[:codes]], phase[~accepted[codes:ranges]]
+            phase = phase[accepted[codes:ranges]]
+        self.slips = self.arcs.end_slipped(prefit, rejected, phase_m)
         if not self.options.code_led:
-            self.arcs.repair(prefit, good)
-            self.candidates = self._candidates(prefit, good)
+            self.arcs.repair(prefit, phase)
+            self.candidates = Candidates.among(prefit, phase, kalman)
         used = np.zeros(len(layout.sat), bool)
-        used[layout.owner[good]] = True
+        used[layout.owner[phase]] = True
         with_phase = int(np.count_nonzero(used))
-        used[layout.owner[chosen.code[accepted[:codes]]]] = True
+        used[layout.owner[code]] = True
         return Estimate(
             prefit=prefit,
             x=kalman.x[:_RECEIVER].copy(),
             covariance=kalman.covariance[:_RECEIVER, :_RECEIVER].copy(),
-            used=used,
-            code_residual_m=code_m[layout.first],
+            used=used if codes else used | (prefit.visible & np.isnan(phase_m[layout.first])),
+            code_residual_m=self._code_residual_m[layout.carrier[layout.first]],
             phase_residual_m=phase_m[layout.first],
             phase_satellites=with_phase,
-        )
-
-    def _find_slips(self, prefit: Prefit, rejected: Ints, residual_m: Floats) -> None:
-        """A rejected phase has slipped if it is far off, or was rejected at the last epoch too.
-
-        Its prediction comes from the last epoch's phase and the other satellites' motion, so this
-        is the time-differenced phase test with full geometry.
-        """
-        carrier = prefit.layout.carrier[rejected]
-        cycles = np.abs(residual_m[rejected]) / prefit.layout.wavelength_m[rejected]
-        self.slips = rejected[(cycles > tuning.SLIP_CYCLES) | self.rejected[carrier]]
-        self.arcs.arc[prefit.layout.carrier[self.slips]] = -1
-        self.rejected[:] = False
-        self.rejected[carrier] = True
-
-    def _candidates(self, prefit: Prefit, rows: Ints) -> Candidates:
-        layout = prefit.layout
-        high = prefit.geometry.elevation_rad >= np.radians(tuning.FIX_ELEVATION_DEG)
-        rows = rows[(prefit.integer & high[layout.owner])[rows]]
-        rows = rows[prefit.family[rows].argsort(kind="stable")]
-        return Candidates(
-            self.kalman.index[states.AMBIGUITY + layout.carrier[rows]],
-            prefit.family[rows],
-            layout.row_sat[rows],
-            prefit.lasting_phase_variance(rows),
         )

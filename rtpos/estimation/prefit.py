@@ -78,7 +78,7 @@ def between_receivers(rover: Prefit, base: Prefit) -> Prefit:
     common = (base.layout.carrier[row] == layout.carrier) & base.visible[base.layout.owner[row]]
     absent = np.where(common, 0.0, np.nan)
     base_signal = base.layout.signal[row]
-    glonass = layout.system == System.GLONASS
+    glonass = layout.system == System.GLONASS.value
     whole = rover.whole & base.whole[row]
     age_s = max(rover.time - base.time, 0) / SECOND
     age_variance = tuning.BASE_AGE_WALK_M**2 * age_s + (tuning.BASE_AGE_RATE_M_S * age_s) ** 2

@@ -19,8 +19,6 @@ from rtpos.orbits.states import Grade
 
 _NO_DECAY = 1e-30  # per second: zero, in a form that can be divided by
 _POSITION, _VELOCITY = np.arange(3), np.arange(3, 6)
-_WHITE = np.array([states.CLOCK, states.DRIFT])
-_WHITE_VARIANCE = np.square([tuning.UNKNOWN_M, tuning.UNKNOWN_M_S])
 _CODE_CLOCK, _CODE_DRIFT = (slice(at, at + 1) for at in (states.CODE_CLOCK, states.CODE_DRIFT))
 _BAND_DIFFUSION = np.zeros((len(System), BAND_COUNT))
 _BAND_DIFFUSION[System.GPS, 5] = tuning.GPS_L5_WALK_M**2
@@ -42,7 +40,8 @@ class Process:
         self.rate = np.full(states.KEY_COUNT, _NO_DECAY)  # 1 / memory
         self.diffusion = np.zeros(states.KEY_COUNT)  # walk²
         self.unseen_s = np.full(states.KEY_COUNT, np.inf)
-        self.since_model_s = 0.0
+        self._since_model_s = 0.0
+        self._elapsed_s = np.inf
 
     def begin(self, prefit: Prefit, position: Floats, velocity: Floats) -> None:
         """Start the receiver's own states."""
@@ -50,7 +49,7 @@ class Process:
         value[states.POSITION], sigma[states.POSITION] = position, tuning.UNKNOWN_M
         if self._options.moving:
             value[states.VELOCITY], sigma[states.VELOCITY] = velocity, tuning.UNKNOWN_M_S
-        sigma[_WHITE] = _WHITE_VARIANCE**0.5
+        sigma[states.CLOCK] = tuning.UNKNOWN_M
         sigma[states.CODE_DRIFT] = tuning.CODE_DRIFT_SIGMA_M_S
         walk[states.CODE_CLOCK], walk[states.CODE_DRIFT] = tuning.CODE_CLOCK_WALKS
         sigma[_WET] = wet_delay_sigma_m(prefit.baseline)
@@ -73,7 +72,7 @@ class Process:
         rate = self.rate[kalman.keys]
         factor = np.exp(rate * -elapsed_s)
         noise = self.diffusion[kalman.keys] * np.expm1(rate * (-2 * elapsed_s)) / (-2 * rate)
-        factor[_WHITE], noise[_WHITE] = 0.0, _WHITE_VARIANCE
+        factor[states.CLOCK], noise[states.CLOCK] = 0.0, tuning.UNKNOWN_M**2
         kalman.add_to(_CODE_CLOCK, _CODE_DRIFT, np.array([elapsed_s]))
         if self._options.moving:  # at constant velocity, with white noise for acceleration
             kalman.add_to(states.POSITION, states.VELOCITY, np.full(3, elapsed_s))
@@ -82,7 +81,8 @@ class Process:
             kalman.covariance[_POSITION, _VELOCITY] += gained * elapsed_s / 2
             kalman.covariance[_VELOCITY, _POSITION] += gained * elapsed_s / 2
         kalman.decay(factor, noise)
-        self.since_model_s += elapsed_s
+        self._elapsed_s = elapsed_s
+        self._since_model_s += elapsed_s
 
     def _drop_unseen(self, elapsed_s: float) -> None:
         keys = self._kalman.keys[len(states.RECEIVER_KEYS) :]
@@ -107,7 +107,7 @@ class Process:
         )
         self._admit_code_biases(prefit, rows, code_variance)
         if prefit.baseline is None:
-            self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE))
+            self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE.value))
             self._admit_ionosphere(prefit, seen)
         else:
             multipath_m = tuning.PHASE_MULTIPATH_M * np.sqrt(prefit.roughness[layout.first[seen]])
@@ -124,7 +124,7 @@ class Process:
         """Mark random walks as seen, and start those that are new at zero."""
         self.unseen_s[keys] = 0.0
         new = self._kalman.index[keys] < 0
-        if new.any():
+        if np.count_nonzero(new):
             keys, at = np.unique(keys[new], return_index=True)
             self._kalman.start(keys, 0.0, np.broadcast_to(sigma, new.shape)[new][at] ** 2)
             self.diffusion[keys] = walk**2
@@ -140,7 +140,8 @@ class Process:
         wanted = prefit.code_bias_sigma_m > tuning.CODE_BIAS_STATE_M
         wanted[prefit.layout.first] = True
         rows = rows[wanted[rows]]
-        slow = tuning.SLOW_MULTIPATH_SHARE**2 * code_variance[rows]
+        level_m = np.sqrt(code_variance / prefit.roughness)[rows]
+        slow = code_variance[rows] * level_m / tuning.SLOW_MULTIPATH_M
         total = slow + prefit.code_bias_sigma_m[rows] ** 2
         if prefit.baseline is None:
             total += tuning.CODE_DISTORTION_M[prefit.layout.system[rows]] ** 2
@@ -148,7 +149,7 @@ class Process:
         self._hold(keys, np.sqrt(total), tuning.SLOW_MULTIPATH_S * total / slow)
 
     def _admit_range_errors(self, prefit: Prefit, wanted: Mask) -> None:
-        if wanted.any():
+        if np.count_nonzero(wanted):
             keys = states.RANGE_ERROR + prefit.layout.sat[wanted]
             memory_s = tuning.RANGE_ERROR_MEMORY_S[prefit.grade[wanted]]
             self._hold(keys, prefit.range_sigma_m[wanted], memory_s)
@@ -157,18 +158,16 @@ class Process:
         keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[seen]
         self.unseen_s[keys] = 0.0
         new = self._kalman.index[keys] < 0
-        if new.any():
+        if np.count_nonzero(new):
             vertical = vertical_ionosphere(self._ionosphere, prefit)
             local_m = vertical.delay_m[seen[new]] - vertical.overhead_m
             self._kalman.start(keys[new], local_m, vertical.local_sigma_m**2)
             self.rate[keys[new]] = 1 / tuning.IONOSPHERE_LOCAL_MEMORY_S
             self.diffusion[keys[new]] = tuning.IONOSPHERE_LOCAL_WALK_M[1] ** 2
 
-    def consult_ionosphere_model(self, prefit: Prefit) -> None:
-        """Now and then, take the model's delay overhead as a measurement."""
-        if prefit.baseline is not None or self.since_model_s < tuning.IONOSPHERE_MODEL_EVERY_S:
-            return
-        self.since_model_s = 0.0
+    def _consult_ionosphere_model(self, prefit: Prefit) -> None:
+        """Take the model's delay overhead as a measurement."""
+        self._since_model_s = 0.0
         kalman = self._kalman
         vertical = vertical_ionosphere(self._ionosphere, prefit)
         design = np.eye(3, len(kalman.x), _OVERHEAD)
@@ -176,16 +175,18 @@ class Process:
         rows = Rows(design, residual, (2 * vertical.plane_sigma_m) ** 2)
         kalman.apply(Update(kalman.covariance, rows))
 
-    def follow_ionosphere(self, prefit: Prefit, step: Floats, elapsed_s: float) -> None:
+    def follow_ionosphere(self, prefit: Prefit, step: Floats) -> None:
         """Let each satellite's ionosphere wander as fast as it has just been seen to."""
         if prefit.baseline is not None:
             return
         keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[prefit.visible]
         moved = np.minimum(
-            step[self._kalman.index[keys]] ** 2 / elapsed_s, 9 * self.diffusion[keys]
+            step[self._kalman.index[keys]] ** 2 / self._elapsed_s, 9 * self.diffusion[keys]
         )
         least = tuning.IONOSPHERE_LOCAL_WALK_M[0] ** 2
         self.diffusion[keys] += 0.1 * (least + 2 * moved - self.diffusion[keys])
+        if self._since_model_s >= tuning.IONOSPHERE_MODEL_EVERY_S:
+            self._consult_ionosphere_model(prefit)
 
     def set_ambiguity_walks(self, prefit: Prefit, rows: Ints) -> None:
         layout = prefit.layout
@@ -196,7 +197,7 @@ class Process:
             diffusion = tuning.AMBIGUITY_BASELINE_WALK_M**2 * prefit.roughness
         else:
             diffusion = (tuning.AMBIGUITY_WALK_M * prefit.roughness) ** 2
-            diffusion += _BAND_DIFFUSION[layout.system, layout.band]
+            diffusion += _BAND_DIFFUSION.take(layout.system_band)
             diffusion += prefit.attitude_unknown[layout.owner] * tuning.UNKNOWN_ATTITUDE_WALK_M**2
         self.diffusion[keys] = (diffusion / layout.wavelength_m**2)[rows]
         self.unseen_s[keys] = 0.0

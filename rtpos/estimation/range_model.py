@@ -81,7 +81,7 @@ class RangeModel:
             modelled_m += antenna_m
             phase_m -= wind_up_m
         sine = np.maximum(geometry.sight_enu[:, 2], _LOWEST_SINE)
-        glonass = layout.system == System.GLONASS
+        glonass = layout.system == System.GLONASS.value
         return Prefit(
             time=signals.time,
             layout=layout,

@@ -1,4 +1,4 @@
-"""The choice of what to use from an epoch: one signal on each of a satellite's best three bands."""
+"""The choice of what to use from an epoch: one signal on each of a satellite's best bands."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from rtpos.gnss.time import GpsTime
 from rtpos.screening.hatch import Smoothed
 from rtpos.screening.screened import Screened
 
-MOST_BANDS = 3
+SYSTEM_BANDS = len(System) * BAND_COUNT
 
 # Bands and their tracking codes, best first: those that clock products refer to lead.
 _PREFERENCE = {
@@ -54,6 +54,7 @@ class Layout:
     signal: Ints
     band: Ints
     kind: Ints  # system and signal as one number
+    system_band: Ints  # system and band
     carrier: Ints  # satellite and band as one number
     channel: Ints  # GLONASS frequency channel; 0 on every other signal
     wavelength_m: Floats
@@ -86,9 +87,10 @@ class SignalChooser:
         screened: Screened,
         smoothed: Smoothed | None,
         wanted: Mask,
+        bands: int,
         like: Layout | None = None,
     ) -> Signals:
-        """Signals of the `wanted` satellites; a base follows its rover's layout, `like`."""
+        """Up to `bands` of each `wanted` satellite; a base follows its rover's layout, `like`."""
         epoch = screened.epoch
         code_m = epoch.code_m if smoothed is None else smoothed.code_m
         kind = SYSTEM_OF[epoch.sat] * SIGNAL_COUNT + epoch.signal
@@ -99,8 +101,9 @@ class SignalChooser:
         if like is not None:
             rank = _follow(rank, epoch.sat, epoch.signal, like)
         key = rank.tobytes() + epoch.sat.tobytes() + epoch.channel.tobytes() + kind.tobytes()
+        key += bytes([bands])
         if self._last is None or self._last[0] != key:
-            self._last = key, _lay_out(screened, rank)
+            self._last = key, _lay_out(screened, rank, bands)
         layout = self._last[1]
         rows = layout.source
         return Signals(
@@ -127,14 +130,14 @@ def _follow(rank: Ints, sat: Ints, signal: Ints, like: Layout) -> Ints:
     return np.where(used > 0, rank + 16 * (used != signal), _NEVER)
 
 
-def _lay_out(screened: Screened, rank: Ints) -> Layout:
+def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
     epoch = screened.epoch
     rows = (rank < _NEVER).nonzero()[0]
     order = epoch.sat[rows] * _NEVER + rank[rows]
     by_rank = order.argsort()
     rows = rows[by_rank][run_starts(order[by_rank] // 64)]
     place = np.arange(len(rows))
-    rows = rows[place - np.maximum.accumulate(place * run_starts(epoch.sat[rows])) < MOST_BANDS]
+    rows = rows[place - np.maximum.accumulate(place * run_starts(epoch.sat[rows])) < bands]
     row_sat, signal, frequency = epoch.sat[rows], epoch.signal[rows], screened.frequency_hz[rows]
     starts, system, band = run_starts(row_sat), SYSTEM_OF[row_sat], signal // PER_BAND
     return Layout(
@@ -147,6 +150,7 @@ def _lay_out(screened: Screened, rank: Ints) -> Layout:
         signal=signal,
         band=band,
         kind=system * SIGNAL_COUNT + signal,
+        system_band=system * BAND_COUNT + band,
         carrier=row_sat * BAND_COUNT + band,
         channel=epoch.channel[rows] * (band <= 2),
         wavelength_m=SPEED_OF_LIGHT / frequency,

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtpos.estimation.kalman import Kalman, cholesky, diagonal, invert_lower
+from rtpos.estimation.kalman import Kalman, diagonal
+from rtpos.estimation.lapack import cholesky, invert_lower
 from rtpos.gnss.arrays import Floats
 
 _RIDGE = 1e-13  # keeps states that are exactly known, or exactly tied together, invertible

@@ -9,17 +9,17 @@ import numpy as np
 CODE_SIGMA_M = 0.4  # multipath on a fair antenna
 CODE_SIGMA_RANGE_M = (0.10, 5.0)  # from a choke ring's wide-band code to a patch among houses
 CODE_CORRELATION_S = 30.0  # how long code multipath lasts; faster epochs add less and less
-SLOW_MULTIPATH_SHARE = 0.5  # of the code's noise, from reflectors near the antenna
+CODE_EVERY_S = 4.5  # a settled filter with phase in hand takes code no more often
+SLOW_MULTIPATH_M = 0.5  # the noise level at which as much again is slow: poor antennas have more
 SLOW_MULTIPATH_S = 1000.0
 # Each make of receiver sees each satellite's code a little differently; by `System`.
 CODE_DISTORTION_M = np.array([0.3, 0.2, 0.06, 0.2, 0.1])
-CODE_BIAS_LEARN_M = 0.35
 PHASE_SIGMA_M = 0.002
 PHASE_SIGMA_RANGE_M = (0.0015, 0.01)
 PHASE_MULTIPATH_M = 0.002  # its slow part, which would otherwise pass for a change of geometry
 PHASE_MULTIPATH_S = 200.0
 DOPPLER_SIGMA_M_S = 0.03
-DOPPLER_SIGMA_RANGE_M_S = (0.01, 0.3)
+DOPPLER_PRIOR_ROWS = 3.0  # keeps a lucky fit of few satellites from being believed
 WEAK_SIGNAL_DBHZ = 39.0  # where tracking noise and reflections double a high signal's variance
 SIGNAL_DECADE_DB = 7.0  # tracking noise alone would give 10, but weak signals are often reflections
 UNSMOOTHED_WEIGHT = 0.05  # a new arc against a smoothed one: it often begins behind an obstacle

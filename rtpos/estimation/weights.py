@@ -1,14 +1,27 @@
 """The variance of each of the filter's rows."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rtpos.estimation import noise, states, tuning
+from rtpos.estimation.estimate import LEAST_SATELLITES
 from rtpos.estimation.kalman import Kalman, Update
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.rows import Chosen
 from rtpos.gnss.arrays import Floats, Ints
+
+_LARGEST_MISFIT = 100.0
+_LEARNT_SIGMAS = 3.0  # a larger residual counts as this large, so outliers barely raise the level
+
+
+class Weighing(NamedTuple):
+    """By row of code and phase."""
+
+    variance: Floats  # as the filter takes it
+    expected: Floats  # of one measurement's error
+    news: Floats  # the share of a row that earlier epochs have not said already
+    classes: Ints
 
 
 class Weights:
@@ -21,52 +34,52 @@ class Weights:
     def __init__(self, levels: noise.Noise) -> None:
         self.levels = levels
         # By carrier.
-        self.news = np.ones(states.CARRIER_COUNT)  # (1 - ρ) / (1 + ρ) since its last code
+        self.since_code_s = np.full(states.CARRIER_COUNT, np.inf)
         self.misfit = np.zeros(states.CARRIER_COUNT)  # its recent code residual², over the expected
-        self._carrier: Ints = np.empty(0, np.int64)
-        self._classes: Ints = np.empty(0, np.int64)
-        self._roughness = self._expected = self._share = np.empty(0)
 
     def code_variance(self, prefit: Prefit) -> Floats:
-        variance: Floats = self.levels.variance[noise.band_numbers(prefit.layout)]
-        return variance * prefit.roughness
-
-    def variances(self, prefit: Prefit, chosen: Chosen, elapsed_s: float) -> Floats:
-        layout, codes = prefit.layout, len(chosen.code)
-        rows = np.concatenate((chosen.code, chosen.phase, layout.first[chosen.doppler]))
-        self._classes = noise.band_numbers(layout)[rows]
-        self._classes[codes:] += noise.PHASE
-        self._classes[codes + len(chosen.phase) :] += noise.DOPPLER - noise.PHASE
-        self._roughness = prefit.roughness[rows]
-        self._carrier = carrier = layout.carrier[chosen.code]
-        variance = self.levels.variance[self._classes] * self._roughness
-        self._unbiased = prefit.code_bias_sigma_m[chosen.code] <= tuning.CODE_BIAS_LEARN_M
-        self._expected = variance.copy()
-        self._share = np.ones(len(rows))
-        if len(chosen.phase) > 4:  # otherwise nothing carries one epoch's code to the next
-            news = math.tanh(elapsed_s / (2 * tuning.CODE_CORRELATION_S))
-            self._share[:codes] = np.maximum(self.news[carrier], news)
-        variance[:codes] *= np.maximum(self.misfit[carrier] / 2, 1.0) / self._share[:codes]
+        variance: Floats = self.levels.variance[prefit.layout.system_band] * prefit.roughness
         return variance
 
-    def learn(self, update: Update, kalman: Kalman, elapsed_s: float) -> None:
-        """Take in the residuals of the rows last weighed."""
-        carrier, codes = self._carrier, len(self._carrier)
-        squares = update.residual**2
-        misfit = squares[:codes] / self._expected[:codes]
-        pace = -math.expm1(-elapsed_s / tuning.CODE_CORRELATION_S)
-        self.misfit[carrier] += pace * (np.minimum(misfit, 100.0) - self.misfit[carrier])
-        self.news[:] = np.minimum(self.news + pace / 2, 1.0)
-        self.news[carrier] = 0.0
-        # An outlier counts as a residual at the limit, so that too low a level can recover.
-        limit = 9 * self._expected
-        error = update.own_error.copy()
-        slow = kalman.index[states.CODE_BIAS + carrier]
-        error[:codes] += kalman.x[slow] * ((slow >= 0) & self._unbiased)
-        own = np.minimum(error**2, limit)
-        redundancy = update.redundancy.copy()
-        own[update.outliers], redundancy[update.outliers] = limit[update.outliers], 1.0
-        share = np.maximum(self._share, tuning.NOISE_LEAST_SHARE)
-        self.levels.learn(
-            self._classes, share * own / self._roughness, share * redundancy, elapsed_s
-        )
+    def weigh(self, prefit: Prefit, chosen: Chosen) -> Weighing:
+        codes, carrier = len(chosen.code), prefit.layout.carrier[chosen.code]
+        classes = prefit.layout.system_band[chosen.both]
+        classes[codes:] += noise.PHASE
+        expected = self.levels.variance[classes] * prefit.roughness[chosen.both]
+        news = np.ones(len(classes))
+        if len(chosen.phase) > LEAST_SATELLITES:  # or nothing carries a code to the next epoch
+            news[:codes] = np.tanh(self.since_code_s[carrier] / (2 * tuning.CODE_CORRELATION_S))
+        variance = expected / news
+        variance[:codes] *= np.maximum(self.misfit[carrier] / 2, 1.0)
+        return Weighing(variance, expected, news, classes)
+
+    def learn(
+        self,
+        prefit: Prefit,
+        chosen: Chosen,
+        weighing: Weighing,
+        update: Update,
+        kalman: Kalman,
+        elapsed_s: float,
+    ) -> None:
+        """Take in the residuals of an epoch with code."""
+        codes, ranges = len(chosen.code), len(chosen.both)
+        carrier, expected = prefit.layout.carrier[chosen.code], weighing.expected
+        since_s = self.since_code_s[carrier]
+        self.since_code_s[carrier] = 0.0
+        misfit = np.minimum(update.residual[:codes] ** 2 / expected[:codes], _LARGEST_MISFIT)
+        kept = np.exp(since_s / -tuning.CODE_CORRELATION_S)
+        self.misfit[carrier] = misfit + kept * (self.misfit[carrier] - misfit)
+
+        # Slow multipath is noise too, but it shows in a state, unless a bias there hides it.
+        error = update.own_error[:ranges].copy()
+        slow = kalman.index[states.CODE_BIAS :][carrier]
+        shows = (slow >= 0) & (prefit.code_bias_sigma_m[chosen.code] < tuning.CODE_SIGMA_M)
+        error[:codes] += kalman.x[slow] * shows
+        redundancy = update.redundancy[:ranges].copy()
+        if outliers := [row for row in update.outliers if row < ranges]:
+            error[outliers], redundancy[outliers] = np.inf, 1.0
+        squares = np.minimum(error * error, _LEARNT_SIGMAS**2 * expected)
+        share = np.maximum(weighing.news, tuning.NOISE_LEAST_SHARE)
+        squares *= share / prefit.roughness[chosen.both]
+        self.levels.learn(weighing.classes, squares, share * redundancy, elapsed_s)

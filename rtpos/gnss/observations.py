@@ -1,6 +1,7 @@
 """What a receiver measures, and what it says about itself."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.time import GpsTime
@@ -28,6 +29,12 @@ class Epoch:
     half_cycle: Mask  # the phase may be off by half a cycle
     code_sigma_m: Floats | None = None  # the receiver's own estimates, where it gives them
     phase_sigma_cycles: Floats | None = None
+
+    def take(self, rows: Ints) -> "Epoch":
+        """Only these rows."""
+        columns = (getattr(self, name) for name in self.__slots__[1:])
+        taken: list[Any] = [None if column is None else column[rows] for column in columns]
+        return Epoch(self.time, *taken)
 
 
 @dataclass(frozen=True, slots=True)

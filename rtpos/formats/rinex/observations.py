@@ -71,7 +71,9 @@ def _event(
 ) -> Iterator[Message]:
     """Changes the header only once iterated, which is after the earlier epochs are parsed."""
     if meaning := EVENTS[flag]:
-        yield Notice("station_event", f"{text.path}:{number}: {meaning}")
+        yield Notice(
+            "external_event" if flag == 5 else "station_event", f"{text.path}:{number}: {meaning}"
+        )
     before = header.station
     yield from header.update(text, enumerate(lines[1:], number + 1))
     if header.station != before:

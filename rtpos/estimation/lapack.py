@@ -1,0 +1,41 @@
+"""The three triangular routines that numpy lacks, from SciPy's LAPACK and BLAS."""
+
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import scipy
+
+from rtpos.gnss.arrays import Floats
+
+
+def _wrappers(name: str) -> ModuleType:
+    """scipy.linalg.lapack or .blas, if possible without the 20 MB that scipy.linalg imports."""
+    spec = PathFinder.find_spec(f"scipy.linalg._f{name}", [str(Path(scipy.__path__[0], "linalg"))])
+    return module_from_spec(spec) if spec else import_module(f"scipy.linalg.{name}")
+
+
+_LAPACK, _BLAS = _wrappers("lapack"), _wrappers("blas")
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor of a symmetric matrix; LinAlgError if it is not positive definite."""
+    factor: Floats
+    factor, failed = _LAPACK.dpotrf(matrix.T, 1)
+    if failed or not factor[-1, -1] < np.inf:
+        raise np.linalg.LinAlgError("a covariance is not positive definite")
+    return factor
+
+
+def invert_lower(factor: Floats) -> Floats:
+    inverse: Floats = _LAPACK.dtrtri(factor, 1)[0]
+    return inverse
+
+
+def lower_times(lower: Floats, matrix: Floats) -> Floats:
+    """lower @ matrix, in half the operations."""
+    product: Floats = _BLAS.dtrmm(1.0, lower, matrix.T, side=1, lower=1, trans_a=1).T
+    return product
