@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.bands import PRECISE_BANDS, UPPER_BANDS_HZ
 from rtpos.gnss.products import AntennaCalibration
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_LETTERS, System, system_of
 from rtpos.gnss.signals import BAND_COUNT, CENTRE_HZ
@@ -13,16 +14,6 @@ from rtpos.gnss.time import GpsTime
 from rtpos.models.phase_patterns import NO_PATTERN, Pattern, PatternTable
 
 NO_RADOME = "NONE"
-UPPER_L_BAND_HZ = 1.4e9  # an antenna has one element above this and one below
-
-# The bands whose ionosphere-free combination the IGS clocks refer to.
-CLOCK_BANDS = {
-    System.GPS: (1, 2),
-    System.GLONASS: (1, 2),
-    System.GALILEO: (1, 5),
-    System.BEIDOU: (2, 6),
-    System.QZSS: (1, 2),
-}
 
 Band = tuple[int, int]  # system and band
 _BANDS: list[Band] = [(system, band) for system, band in np.argwhere(CENTRE_HZ > 0).tolist()]
@@ -93,7 +84,7 @@ class SatelliteAntennas:
         """What to add to the range, along unit vectors from satellite to receiver in body axes.
 
         A position that is not the centre of mass is the ionosphere-free phase centre of
-        CLOCK_BANDS, and each band's offset counts from there. The variation applies to both.
+        PRECISE_BANDS, and each band's offset counts from there. The variation applies to both.
         """
         rows = self._index[sat_rows, band_rows]
         offset_body = self._offset_body.take(rows + self._count * centre_of_mass_rows, axis=0)
@@ -193,7 +184,7 @@ def _stand_in(band: Band, calibration: _Calibration) -> Band:
 
     def unlikeness(other: Band) -> tuple[bool, bool, bool, float, Band]:
         hz = CENTRE_HZ[other]
-        other_end = (hz > UPPER_L_BAND_HZ) != (wanted_hz > UPPER_L_BAND_HZ)
+        other_end = (hz > UPPER_BANDS_HZ) != (wanted_hz > UPPER_BANDS_HZ)
         foreign = other[0] not in (band[0], System.GPS)
         return hz != wanted_hz, other_end, foreign, abs(hz - wanted_hz), other
 
@@ -201,7 +192,7 @@ def _stand_in(band: Band, calibration: _Calibration) -> Band:
 
 
 def _clock_phase_centre(system: System, calibration: _Calibration) -> Floats:
-    bands = [(system, band) for band in CLOCK_BANDS[system]]
+    bands = [(system, band) for band in PRECISE_BANDS[system]]
     first, second = (calibration.patterns[_stand_in(band, calibration)].offset_m for band in bands)
     ratio = float(CENTRE_HZ[bands[0]] / CENTRE_HZ[bands[1]]) ** 2
     return (ratio * first - second) / (ratio - 1)

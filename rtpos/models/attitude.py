@@ -9,13 +9,13 @@ import numpy as np
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.constants import EARTH_RADIUS, EARTH_ROTATION
 from rtpos.gnss.satellites import SATELLITE_COUNT
+from rtpos.gnss.vectors import cross
 from rtpos.models.antennas import SatelliteAntennas
 from rtpos.models.yaw import Geometry, departure_limits, yaw_law
 
 GEOSTATIONARY_COS_INCLINATION = math.cos(math.radians(15.0))  # the others are at 36° or more
 
 _SPIN = EARTH_ROTATION * np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
-_LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)
 
 
 class Attitude(NamedTuple):
@@ -33,10 +33,10 @@ def body_axes(
     """Nominal yaw steering, but for each block's turns and geostationary satellites."""
     radius = np.sqrt(np.vecdot(pos_ecef, pos_ecef))
     z = pos_ecef / -radius[:, None]
-    right = _cross(z, vel_ecef + pos_ecef.dot(_SPIN))  # opposite to the orbit's normal
+    right = cross(z, vel_ecef + pos_ecef.dot(_SPIN))  # opposite to the orbit's normal
     speed = np.sqrt(np.vecdot(right, right))
     right /= speed[:, None]
-    ahead = _cross(right, z)
+    ahead = cross(right, z)
     sun = sun_ecef / math.hypot(*sun_ecef.tolist())
     sun_ahead, sun_right, sun_below = ahead.dot(sun), right.dot(sun), z.dot(sun)
 
@@ -79,12 +79,6 @@ class WindUp:
         cycles += np.rint(before - cycles)
         self.turns[sat] = np.where(np.isnan(cycles), before, cycles)
         return cycles
-
-
-def _cross(a: Floats, b: Floats) -> Floats:
-    """Row by row, in a fifth of np.cross's time."""
-    product: Floats = (a[:, :, None] * b[:, None, :]).reshape(-1, 9).dot(_LEVI_CIVITA)
-    return product
 
 
 def _geometry(ahead: float, right: float, below: float, radius_m: float, speed: float) -> Geometry:

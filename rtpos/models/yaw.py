@@ -11,13 +11,13 @@ from collections.abc import Callable
 from math import radians
 from typing import NamedTuple
 
-from rtpos.gnss.satellites import System, number_of, system_of
+from rtpos.gnss.beidou import BEIDOU_2
+from rtpos.gnss.satellites import System, system_of
 
 TURN_BETA_RAD = radians(4.5)  # with the Sun higher than this, every satellite keeps up with it
 TURN_REACH_RAD = radians(15.0)  # no turn extends further from noon or midnight
 AMBIGUOUS_BETA_RAD = radians(0.2)  # lower, the Sun may change sides and a turn go either way
 IIF_AMBIGUOUS_BETA_RAD = radians(0.9)  # its yaw bias reverses turns up to here (Dilssner 2010)
-LAST_BEIDOU_2 = 18  # the highest number that the second generation used
 
 
 class Geometry(NamedTuple):
@@ -61,10 +61,9 @@ def yaw_law(sat: int, block: str) -> Law:
     for prefix, law in _LAWS:
         if block.startswith(prefix):
             return law
-    system = system_of(sat)
-    if system == System.BEIDOU and not block and number_of(sat) <= LAST_BEIDOU_2:
+    if not block and sat in BEIDOU_2:
         return _beidou_2
-    return _unmodelled_in_shadow if system in (System.GPS, System.GLONASS) else _unmodelled
+    return _unmodelled_in_shadow if system_of(sat) in (System.GPS, System.GLONASS) else _unmodelled
 
 
 def departure_limits(law: Law) -> tuple[float, float]:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints
+from rtpos.gnss.bands import PRECISE_BANDS, Bands
 from rtpos.gnss.satellites import System
 from rtpos.gnss.signals import CENTRE_HZ, PER_BAND, parse_signal
-from rtpos.orbits.group_delays import PRECISE_BANDS, Bands, GroupDelays, dispersion
+from rtpos.orbits.group_delays import GroupDelays, dispersion
 from rtpos.orbits.states import SignalCorrections
 
 # What is left of a code bias, as far as it cannot hide in the slant ionosphere.

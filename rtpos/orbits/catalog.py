@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Ints
+from rtpos.gnss.bands import PRECISE_BANDS
 from rtpos.gnss.corrections import Correction, VtecHarmonics
 from rtpos.gnss.messages import ROVER, Message, Source
 from rtpos.gnss.navigation import GlonassEphemeris, KeplerEphemeris
@@ -16,7 +17,6 @@ from rtpos.orbits.bias_products import BiasProducts
 from rtpos.orbits.biases import NO_CODES, BiasTable, CodeModel, PhaseModel, StatedCodes, code_model
 from rtpos.orbits.broadcast import Entry, Ephemerides
 from rtpos.orbits.draft import Draft
-from rtpos.orbits.group_delays import PRECISE_BANDS
 from rtpos.orbits.precise import PreciseProducts
 from rtpos.orbits.providers import Providers
 from rtpos.orbits.selection import Selection, TrackStack

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Ints
+from rtpos.gnss.beidou import BEIDOU_2, GEOSTATIONARY
 from rtpos.gnss.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
-from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System, number_of, system_of
+from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System, system_of
 from rtpos.gnss.time import DAY, HOUR, MINUTE, SECOND, GpsTime
-from rtpos.orbits.kepler import is_beidou_geo, toe_of_week_s
+from rtpos.orbits.kepler import toe_of_week_s
 from rtpos.orbits.span import Span
 from rtpos.orbits.tracks import Accuracy
 
@@ -32,7 +33,6 @@ LONGEST_REACH = 5 * HOUR  # no ephemeris is usable for longer after its takeover
 LONGEST_LEAD = 2 * HOUR + 5 * MINUTE  # or for longer before it
 _BEIDOU_2_SIGMA_M = 1.0
 _BEIDOU_GEO_SIGMA_M = 1.5
-_FIRST_BEIDOU_3 = 19
 _ORDINARY_URA_M = 3.2  # up to here the broadcast accuracy is a fixed bound and says nothing
 _URA_SHARE = 0.5  # of the rest, as a standard deviation
 
@@ -46,10 +46,6 @@ _QZSS_CA_AND_CB = 0b010001  # a satellite sends one of L1 C/A and L1 C/B, and fl
 # GLONASS is named by the seven bits of tb.
 _BEIDOU_ISSUES = 120
 SSR_ISSUE_COUNT: Ints = np.array([256, 128, 1024, _BEIDOU_ISSUES, 256])[SYSTEM_OF]
-
-
-def is_beidou_2(sat: int) -> bool:
-    return system_of(sat) is System.BEIDOU and number_of(sat) < _FIRST_BEIDOU_3
 
 
 def usable_span(eph: Ephemeris) -> Span:
@@ -82,8 +78,8 @@ def ssr_issue(eph: Ephemeris) -> int:
 
 def accuracy(eph: Ephemeris) -> Accuracy:
     rule = _RULES[system_of(eph.sat)]
-    sigma_m = _BEIDOU_2_SIGMA_M if is_beidou_2(eph.sat) else rule.sigma_m
-    if is_beidou_geo(eph.sat):
+    sigma_m = _BEIDOU_2_SIGMA_M if eph.sat in BEIDOU_2 else rule.sigma_m
+    if eph.sat in GEOSTATIONARY:
         sigma_m = _BEIDOU_GEO_SIGMA_M
     if isinstance(eph, KeplerEphemeris) and eph.accuracy_m > _ORDINARY_URA_M:
         sigma_m = math.hypot(sigma_m, _URA_SHARE * (eph.accuracy_m - _ORDINARY_URA_M))

@@ -3,22 +3,13 @@
 from functools import cache
 from typing import NamedTuple
 
+from rtpos.gnss.bands import PRECISE_BANDS, Bands
+from rtpos.gnss.beidou import BEIDOU_2
 from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.navigation import Ephemeris, GlonassEphemeris
 from rtpos.gnss.satellites import System, system_of
 from rtpos.gnss.signals import CENTRE_HZ
-from rtpos.orbits.ephemeris_rules import is_beidou_2
 
-Bands = tuple[int, int]  # an ionosphere-free pair, or one band twice
-
-# The IGS convention, which SSR streams follow too.
-PRECISE_BANDS: dict[System, Bands] = {
-    System.GPS: (1, 2),
-    System.GLONASS: (1, 2),
-    System.GALILEO: (1, 5),
-    System.BEIDOU: (2, 6),
-    System.QZSS: (1, 2),
-}
 INAV_BANDS: Bands = (1, 7)
 _BEIDOU_BANDS: Bands = (6, 6)
 
@@ -58,7 +49,7 @@ def group_delays(eph: Ephemeris) -> GroupDelays:
     first_m, second_m = map(_metres, eph.group_delays_s)
     if system is System.BEIDOU:
         b1i_b3i = BandDelay(2, first_m, _STATED_M), BandDelay(6, 0.0, _STATED_M)
-        if is_beidou_2(eph.sat):
+        if eph.sat in BEIDOU_2:
             return *b1i_b3i, BandDelay(7, second_m, _STATED_M)
         return *b1i_b3i, BandDelay(1, first_m, _NEIGHBOUR_M)
     if system is not System.GALILEO:

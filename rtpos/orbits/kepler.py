@@ -11,9 +11,10 @@ from operator import attrgetter
 import numpy as np
 
 from rtpos.gnss.arrays import Floats
+from rtpos.gnss.beidou import GEOSTATIONARY
 from rtpos.gnss.constants import EARTH_GM, EARTH_ROTATION, SPEED_OF_LIGHT
 from rtpos.gnss.navigation import KeplerEphemeris
-from rtpos.gnss.satellites import System, number_of, system_of
+from rtpos.gnss.satellites import System, system_of
 from rtpos.gnss.time import BEIDOU_BEHIND_GPS, SECOND, WEEK, GpsTime
 
 _GPS_GM = 3.986005e14  # m³/s²
@@ -30,10 +31,6 @@ _elements = attrgetter(
     "sqrt_a", "e", "i0", "omega0", "omega", "m0", "delta_n", "omega_dot", "idot",
     "cuc", "cus", "crc", "crs", "cic", "cis",
 )  # fmt: skip
-
-
-def is_beidou_geo(sat: int) -> bool:
-    return system_of(sat) is System.BEIDOU and not 5 < number_of(sat) < 59
 
 
 def toe_of_week_s(eph: KeplerEphemeris) -> float:
@@ -90,5 +87,5 @@ def _row(eph: KeplerEphemeris, time: GpsTime) -> tuple[float, ...]:
         *_GM_AND_ROTATION[system_of(eph.sat)],
         toe_of_week_s(eph),
         (time - eph.toe) / SECOND,
-        is_beidou_geo(eph.sat),
+        eph.sat in GEOSTATIONARY,
     )

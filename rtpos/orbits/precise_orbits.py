@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints
+from rtpos.gnss.beidou import GEOSTATIONARY
 from rtpos.gnss.constants import EARTH_ROTATION
 from rtpos.gnss.products import PreciseOrbits
-from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF
+from rtpos.gnss.satellites import SYSTEM_OF
 from rtpos.gnss.time import SECOND
 from rtpos.orbits import tracks
-from rtpos.orbits.kepler import is_beidou_geo
 from rtpos.orbits.samples import Coverage, Samples, last_row_where, next_row_where
 
 _NODES = 10
@@ -24,7 +24,7 @@ _RADII_M = 2e7, 5e7  # a position outside these is no navigation satellite's
 
 # The range error of a final orbit with its clock, for GPS, GLONASS, Galileo, BeiDou and QZSS.
 _SIGMA_M: Floats = np.array([0.01, 0.02, 0.01, 0.03, 0.05])[SYSTEM_OF]
-_SIGMA_M[[is_beidou_geo(sat) for sat in range(SATELLITE_COUNT)]] = 0.2
+_SIGMA_M[list(GEOSTATIONARY)] = 0.2
 _EXTRAPOLATED_M = 0.1  # the least that is added one interval past the last node
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.beidou import BEIDOU_2, GEOSTATIONARY
 from rtpos.gnss.corrections import (
     ClockCorrections,
     CodeBiases,
@@ -23,8 +24,6 @@ from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits import ssr_pairs as column
 from rtpos.orbits.biases import PhaseBias, PhaseModel, StatedCodes
 from rtpos.orbits.broadcast import Entry, Ephemerides
-from rtpos.orbits.ephemeris_rules import is_beidou_2
-from rtpos.orbits.kepler import is_beidou_geo
 from rtpos.orbits.ssr_pairs import CLOCK_LIFE_S, ORBIT_LIFE_S, Pairs, end_s
 from rtpos.orbits.ssr_rows import SsrRows
 
@@ -33,8 +32,8 @@ _HAS_INTERNET = "SSR 270/"  # the provider number in the RTCM form of HAS
 
 # The range error after correction, for GPS, GLONASS, Galileo, BeiDou and QZSS.
 _SIGMA_M: Floats = np.array([0.04, 0.1, 0.04, 0.08, 0.15])[SYSTEM_OF]
-_SIGMA_M[[is_beidou_2(sat) for sat in range(SATELLITE_COUNT)]] = 0.15
-_SIGMA_M[[is_beidou_geo(sat) for sat in range(SATELLITE_COUNT)]] = 0.4
+_SIGMA_M[list(BEIDOU_2)] = 0.15
+_SIGMA_M[list(GEOSTATIONARY)] = 0.4
 _HAS_SIGMA_M: Floats = np.where(SYSTEM_OF == System.GALILEO, 0.1, 0.15)
 
 _PHASE_BIAS_LIFE_S = 600.0

@@ -7,9 +7,9 @@ GPS/GLONASS data", GPS Solutions 3.
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.bands import UPPER_BANDS_HZ
 from rtpos.screening.batch import Rows, Runs
 from rtpos.screening.history import FORGET_S
-from rtpos.screening.pairs import UPPER_BANDS_HZ
 from rtpos.screening.table import SignalTable
 
 

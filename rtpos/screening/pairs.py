@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.bands import UPPER_BANDS_HZ
 
-UPPER_BANDS_HZ = 1.4e9  # L1, G1, E1 and B1 lie above this, and all the others below
 SAME_BAND_HZ = 20e6  # a wide lane between closer bands, such as B1I and B1C, is mostly noise
 
 

@@ -8,11 +8,11 @@ from itertools import islice
 import numpy as np
 
 from rtpos.formats.playback import Playback
+from rtpos.gnss.bands import UPPER_BANDS_HZ
 from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.signals import frequency_hz
 from rtpos.gnss.time import from_seconds
-from rtpos.screening.pairs import UPPER_BANDS_HZ
 from rtpos.screening.screen import Screen
 
 # Cycles on the upper and the lower band. On GPS L1 and L2, the wide lane is blind to (1, 1), and

@@ -9,10 +9,9 @@ from rtpos.formats.navbits.common import (
     utc_parameters,
 )
 from rtpos.formats.navbits.layout import Bits, Fields, join, semicircles, signed, skip, unsigned
-from rtpos.gnss.satellites import System, satellite
+from rtpos.gnss.beidou import GEOSTATIONARY
+from rtpos.gnss.satellites import System
 from rtpos.gnss.time import GpsTime
-
-GEOSTATIONARY = frozenset(satellite(System.BEIDOU, n) for n in (*range(1, 6), *range(59, 64)))
 
 _PREAMBLE = 0b11100010010
 _HEADER_BITS = 38  # preamble, reserved, subframe number and seconds of week

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from rtpos.gnss import time as gps
+from rtpos.gnss.beidou import GEOSTATIONARY
 from rtpos.gnss.constants import EARTH_RADIUS
 from rtpos.gnss.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
-from rtpos.gnss.satellites import System, number_of, system_of
+from rtpos.gnss.satellites import System, system_of
 from rtpos.gnss.time import DAY, SECOND, WEEK, GpsTime
 
 UNKNOWN = 0.999999999999e9
@@ -27,7 +28,6 @@ GLONASS_FIELDS = 19  # 15 before RINEX 3.05
 _INAV_E1, _FNAV_E5A, _CLOCK_E5A, _CLOCK_E5B = 1, 2, 256, 512
 _QZSS_FIT_HOURS = 2.0  # what its flag of 0 means; 1 means longer
 _GPS_FIT_HOURS = 4.0  # the shortest; a smaller number is the flag, written by mistake
-_BEIDOU_GEOSTATIONARY = (*range(1, 6), *range(59, 64))
 
 
 def from_fields(sat: int, reading: int, fields: list[float]) -> Ephemeris:
@@ -76,7 +76,7 @@ def _particulars(sat: int, fields: list[float]) -> dict[str, Any]:
         kind = "FNAV" if int(fields[_CODES]) & (_FNAV_E5A | _CLOCK_E5A) else "INAV"
         return {"kind": kind, "iodc": int(fields[_IODE]), "group_delays_s": delays}
     if system == System.BEIDOU:
-        kind = "D2" if number_of(sat) in _BEIDOU_GEOSTATIONARY else "D1"
+        kind = "D2" if sat in GEOSTATIONARY else "D1"
         return {"kind": kind, "iodc": int(fields[_FIT_OR_AODC]), "group_delays_s": delays}
     fit = fields[_FIT_OR_AODC]
     if system == System.QZSS:

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from rtpos.formats.navbits.accuracy import sisa_m, ura_m
-from rtpos.formats.navbits.beidou import GEOSTATIONARY
 from rtpos.formats.rtcm.frame import DataFields
 from rtpos.formats.rtcm.signals import CHANNEL_OFFSET
+from rtpos.gnss.beidou import GEOSTATIONARY
 from rtpos.gnss.navigation import GlonassEphemeris, KeplerEphemeris, NavigationKind
 from rtpos.gnss.satellites import System, satellite
 from rtpos.gnss.stream_context import StreamContext

@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
-from rtpos.formats.navbits.beidou import GEOSTATIONARY
 from rtpos.formats.ubx.numbering import CHANNELS, SATELLITES, SIGNALS
 from rtpos.gnss.arrays import Ints, Mask
+from rtpos.gnss.beidou import GEOSTATIONARY
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
 from rtpos.gnss.signals import SIGNAL_COUNT
