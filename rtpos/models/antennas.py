@@ -1,7 +1,7 @@
 """Receiver and satellite antennas from ANTEX: which calibration applies, and its range."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,13 +20,29 @@ _BANDS: list[Band] = [(system, band) for system, band in np.argwhere(CENTRE_HZ >
 _NEVER = 2**63
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class _Calibration:
-    name: str
-    individual: bool  # of one antenna, not the mean of its type
-    valid_from: GpsTime
-    valid_until: GpsTime
-    patterns: dict[Band, Pattern]
+    """Its patterns are left unread until they are needed, which most never are."""
+
+    def __init__(self, source: AntennaCalibration) -> None:
+        self.name = " ".join(source.name.split())
+        self.individual = bool(source.serial.strip())  # of one antenna, not the mean of its type
+        self.valid_from = -_NEVER if source.valid_from is None else source.valid_from
+        self.valid_until = _NEVER if source.valid_until is None else source.valid_until
+        self._source = source
+
+    def is_valid(self, time: GpsTime) -> bool:
+        return self.valid_from <= time < self.valid_until
+
+    @cached_property
+    def patterns(self) -> dict[Band, Pattern]:
+        source = self._source
+        del self._source  # it takes many times the memory
+        axes = [1, 0, 2] if source.sat is None else [0, 1, 2]  # ANTEX has north before east
+        return {
+            band: Pattern.pack(pattern, source.angles_deg, pattern.offset_m[axes])
+            for band, pattern in source.patterns.items()
+            if band in _BANDS
+        }
 
 
 class ReceiverAntenna:
@@ -96,24 +112,19 @@ class Antennas:
     """The calibrations of any number of files. Of two for the same antenna, the later one holds."""
 
     def __init__(self) -> None:
-        self._types: dict[tuple[str, str], _Calibration] = {}
+        self._types: dict[tuple[str, str], list[_Calibration]] = defaultdict(list)
         self._receivers: dict[tuple[str, str], ReceiverAntenna] = {}
-        self._spacecraft: dict[tuple[GpsTime, int], _Calibration] = {}
+        self._spacecraft: dict[tuple[GpsTime, int], list[_Calibration]] = defaultdict(list)
         self._in_orbit: tuple[GpsTime, GpsTime, SatelliteAntennas] | None = None
 
     def add(self, calibration: AntennaCalibration) -> None:
-        packed = _pack(calibration)
-        if not packed.patterns:
-            return
-        if calibration.sat is not None:
-            self._spacecraft[packed.valid_from, calibration.sat] = packed
-            self._in_orbit = None
-            return
-        key = _type_and_radome(calibration.name)
-        # Nothing says that an individual calibration is this user's, so a type's mean outranks it.
-        if not packed.individual or self._types.get(key, packed).individual:
-            self._types[key] = packed
+        version = _Calibration(calibration)
+        if calibration.sat is None:
+            self._types[_type_and_radome(calibration.name)].append(version)
             self._receivers.clear()
+        else:
+            self._spacecraft[version.valid_from, calibration.sat].append(version)
+            self._in_orbit = None
 
     def receiver(self, name: str) -> ReceiverAntenna | None:
         """The antenna of an IGS name, however it is spaced; None if no file has its type."""
@@ -121,9 +132,9 @@ class Antennas:
         if key in self._receivers:
             return self._receivers[key]
         notes = []
-        calibration = self._types.get(key)
+        calibration = _best(self._types.get(key, []))
         if calibration is None:
-            calibration = self._types.get((model, NO_RADOME))
+            calibration = _best(self._types.get((model, NO_RADOME), []))
             notes.append(f"{model} has no calibration with radome {radome}: using {NO_RADOME}")
         if calibration is None:
             return None
@@ -135,34 +146,30 @@ class Antennas:
     def satellites(self, time: GpsTime) -> SatelliteAntennas:
         """The same object for as long as no satellite's calibration begins or ends."""
         if self._in_orbit is None or not self._in_orbit[0] <= time < self._in_orbit[1]:
-            # In order of start, so that a new satellite replaces an old file's open-ended entry.
-            valid = {
-                sat: calibration
-                for (start, sat), calibration in sorted(self._spacecraft.items())
-                if start <= time < calibration.valid_until
-            }
-            changes = [t for c in self._spacecraft.values() for t in (c.valid_from, c.valid_until)]
+            every = [version for versions in self._spacecraft.values() for version in versions]
+            changes = [t for version in every for t in (version.valid_from, version.valid_until)]
             self._in_orbit = (
                 max((change for change in changes if change <= time), default=-_NEVER),
                 min((change for change in changes if change > time), default=_NEVER),
-                SatelliteAntennas(valid),
+                SatelliteAntennas(self._valid_at(time)),
             )
         return self._in_orbit[2]
 
+    def _valid_at(self, time: GpsTime) -> dict[int, _Calibration]:
+        # In order of start, so that a new satellite replaces an old file's open-ended entry.
+        return {
+            sat: best
+            for (_, sat), versions in sorted(self._spacecraft.items())
+            if any(version.is_valid(time) for version in versions)
+            and (best := _best(versions))
+            and best.is_valid(time)
+        }
 
-def _pack(calibration: AntennaCalibration) -> _Calibration:
-    axes = [1, 0, 2] if calibration.sat is None else [0, 1, 2]  # ANTEX has north before east
-    return _Calibration(
-        " ".join(calibration.name.split()),
-        bool(calibration.serial.strip()),
-        -_NEVER if calibration.valid_from is None else calibration.valid_from,
-        _NEVER if calibration.valid_until is None else calibration.valid_until,
-        {
-            band: Pattern.pack(pattern, calibration.angles_deg, pattern.offset_m[axes])
-            for band, pattern in calibration.patterns.items()
-            if band in _BANDS
-        },
-    )
+
+def _best(versions: list[_Calibration]) -> _Calibration | None:
+    """The last with a pattern. A type's mean outranks an individual, which may be another's."""
+    ranked = sorted(versions[::-1], key=lambda version: version.individual)
+    return next((version for version in ranked if version.patterns), None)
 
 
 def _type_and_radome(name: str) -> tuple[str, str]:

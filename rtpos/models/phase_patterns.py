@@ -7,6 +7,7 @@ counts from the third axis and the azimuth from the second towards the first.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,43 +37,51 @@ NO_PATTERN = Pattern(np.zeros(3), np.zeros(1), np.zeros((1, 1), np.int16))
 
 
 class PatternTable:
-    """The variations of several patterns, in one flat array."""
+    """The variations of several patterns, in one flat array whose rows are all of one length."""
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
-        grids, layouts = [], []
-        start = 0
-        for pattern in patterns:
-            grid, step_rad = _padded(pattern)
-            azimuths, angles = grid.shape
-            layouts.append((start, angles, 1 / step_rad, angles - 2, (azimuths - 2) / math.tau))
-            grids.append(grid.ravel())
-            start += grid.size
-        self._counts = np.concatenate(grids)
-        self._layout = np.array(layouts).T.copy()
-        stride = self._layout[1].astype(np.int64)
-        self._corners = np.array([0 * stride, 0 * stride + 1, stride, stride + 1])
+        axes = [_angle_axis(pattern) for pattern in patterns]
+        length = 1 + max(axis.length for axis in axes)
+        grids = [_padded(*pair, length) for pair in zip(patterns, axes, strict=True)]
+        self._counts = np.concatenate(grids).ravel()
+        self._starts = np.cumsum([0.0] + [grid.size for grid in grids])
+        self._cells_per_rad = np.array(
+            [[(len(grid) - 2) / math.tau for grid in grids], [1 / axis.step_rad for axis in axes]]
+        )
+        self._last_cells = np.array([[max(map(len, grids)) - 2], [length - 2]], np.float64)
+        self._strides = np.array([length, 1.0])
+        self._corners = np.array([[0], [1], [length], [length + 1]])
 
     def variation_m(self, pattern_rows: Ints, sight_rows: Floats) -> Floats:
         """Bilinear in azimuth and angle; beyond the last angle, that angle's value."""
-        start, stride, angles_per_rad, last_angle, azimuths_per_rad = self._layout.take(
-            pattern_rows, axis=1
-        )
-        x, y, z = sight_rows.T
-        # fmin and fmax also turn the NaN of a satellite without a position into a valid index.
-        angle = np.fmin(np.arctan2(np.hypot(x, y), z) * angles_per_rad, last_angle)
-        azimuth = np.fmax(np.arctan2(x, y) % math.tau * azimuths_per_rad, 0.0)
-        column, row = np.floor(angle), np.floor(azimuth)
-        first = (start + row * stride + column).astype(np.int64)
-        corners = self._counts.take(self._corners.take(pattern_rows, axis=1) + first) * UNIT_M
+        azimuth = np.arctan2(sight_rows[:, 0], sight_rows[:, 1]) % math.tau
+        angle = np.arccos(np.minimum(sight_rows[:, 2], 1.0))
+        cells = np.array((azimuth, angle)) * self._cells_per_rad.take(pattern_rows, axis=1)
+        # fmin also turns the NaN of a satellite without a position into a number.
+        part, whole = np.modf(np.fmin(cells, self._last_cells))
+        first = (self._starts[pattern_rows] + self._strides.dot(whole)).astype(np.int64)
+        corners = self._counts.take(first + self._corners, mode="clip").astype(np.float64)
         near = corners[:2]
-        inner, outer = near + (corners[2:] - near) * (azimuth - row)
-        variation_m: Floats = inner + (outer - inner) * (angle - column)
+        sides = near + (corners[2:] - near) * part[0]
+        inner = sides[0]
+        variation_m: Floats = (inner + (sides[1] - inner) * part[1]) * UNIT_M
         return variation_m
 
 
-def _padded(pattern: Pattern) -> tuple[NDArray[np.int16], float]:
-    """The grid from angle 0, with its last row and column doubled, and its step in radians."""
+class _AngleAxis(NamedTuple):
+    step_rad: float
+    missing: int  # steps from angle 0 to the pattern's first
+    length: int  # with those
+
+
+def _angle_axis(pattern: Pattern) -> _AngleAxis:
     angles = pattern.angles_deg
     step_deg = float(angles[1] - angles[0]) if len(angles) > 1 else 90.0
     missing = max(round(angles[0] / step_deg), 0)
-    return np.pad(pattern.variation, ((0, 1), (missing, 1)), "edge"), math.radians(step_deg)
+    return _AngleAxis(math.radians(step_deg), missing, missing + len(angles))
+
+
+def _padded(pattern: Pattern, axis: _AngleAxis, length: int) -> NDArray[np.int16]:
+    """The grid with `length` angles from 0 on and one azimuth more, by repeating its edges."""
+    grid = pattern.variation.take(np.arange(length) - axis.missing, axis=1, mode="clip")
+    return np.concatenate([grid, grid[-1:]])

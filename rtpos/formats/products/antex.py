@@ -7,7 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from rtpos.gnss.products import AntennaCalibration, PhasePattern
 from rtpos.gnss.satellites import SYSTEM_LETTERS, parse_satellite
 
 MAX_ANGLES = 1000
-PLAIN_TEXT_BYTES = 10 << 20  # patterns beyond this much of a file wait compressed, to spare memory
+FIELD_WIDTH = 8  # of a pattern's numbers
+AZIMUTH_SLACK_DEG = 0.004
+PLAIN_TEXT_BYTES = 4 << 20  # patterns beyond this much of a file wait compressed, to spare memory
 _OPENING = rb" {50,70}START OF ANTENNA"
 _BAND = re.compile(rb" *([A-Z]?) ?(\d+) +START OF FREQUENCY")
 
@@ -114,6 +116,7 @@ def _calibration(
     return AntennaCalibration(name, serial, sat, svn, valid_from, valid_until, angles_deg, patterns)
 
 
+@lru_cache(maxsize=16)
 def _angles(line: bytes) -> Floats:
     first, last, step = _numbers(line, 3)
     if not (step > 0 and 0 < (last - first) / step < MAX_ANGLES):
@@ -133,13 +136,26 @@ def _pattern(lines: list[bytes], angle_count: int) -> Patterns:
     )
     by_azimuth_m = None
     if rows:
-        table = _numbers(b" ".join(rows), len(rows) * (angle_count + 1)).reshape(len(rows), -1)
-        if not np.allclose(table[:, 0], np.linspace(0, 360, len(rows))):
+        azimuths_deg, by_azimuth_mm = _grid(rows, angle_count)
+        if not np.abs(azimuths_deg - np.linspace(0, 360, len(rows))).max() < AZIMUTH_SLACK_DEG:
             raise ValueError("an azimuth is missing")
-        by_azimuth_m = table[:, 1:] / 1e3
+        by_azimuth_m = by_azimuth_mm / 1e3
     offset_m = _numbers(offset.partition(b"NORTH")[0], 3) / 1e3
     variation_m = _numbers(mean.partition(b"NOAZI")[2], angle_count) / 1e3
     return {(system, int(band[2])): PhasePattern(offset_m, variation_m, by_azimuth_m)}
+
+
+def _grid(rows: list[bytes], angle_count: int) -> tuple[Floats, Floats]:
+    """Azimuths and their rows: quickly where every number is in its columns, else word by word."""
+    width = FIELD_WIDTH * (angle_count + 1)
+    if all(len(row.rstrip()) == width for row in rows):
+        chars = columns.characters(rows, width)
+        fields = np.ascontiguousarray(chars[:, FIELD_WIDTH:].reshape(-1, FIELD_WIDTH).T)
+        values, malformed = columns.fixed_point(fields, decimals=2)
+        if not (malformed | (fields[-1] == ord(" "))).any():
+            return columns.reals(chars[:, :FIELD_WIDTH]), values.reshape(len(rows), -1)
+    table = _numbers(b" ".join(rows), len(rows) * (angle_count + 1)).reshape(len(rows), -1)
+    return table[:, 0], table[:, 1:]
 
 
 def _numbers(text: bytes, count: int) -> Floats:
