@@ -11,7 +11,7 @@ from rtpos.gnss.constants import EARTH_RADIUS, EARTH_ROTATION
 from rtpos.gnss.satellites import SATELLITE_COUNT
 from rtpos.gnss.vectors import cross
 from rtpos.models.antennas import SatelliteAntennas
-from rtpos.models.yaw import Geometry, departure_limits, yaw_law
+from rtpos.models.yaw import Geometry, Law, departure_limits, yaw_law
 
 GEOSTATIONARY_COS_INCLINATION = math.cos(math.radians(15.0))  # the others are at 36° or more
 
@@ -38,19 +38,17 @@ def body_axes(
     right /= speed[:, None]
     ahead = cross(right, z)
     sun = sun_ecef / math.hypot(*sun_ecef.tolist())
-    sun_ahead, sun_right, sun_below = ahead.dot(sun), right.dot(sun), z.dot(sun)
+    sun_ahead, sun_right = ahead.dot(sun), right.dot(sun)
 
     yaw = np.arctan2(sun_right, sun_ahead)
     uncertain = np.zeros(len(sat), np.bool_)
     inclined = right[:, 2] > -GEOSTATIONARY_COS_INCLINATION
-    most_right, most_ahead = _departure_limits(antennas).take(sat, axis=1)
-    departing = (np.abs(sun_right) < most_right) & (np.abs(sun_ahead) < most_ahead) & inclined
-    for row in departing.nonzero()[0].tolist():  # seldom more than one or two
-        geometry = _geometry(
-            sun_ahead[row], sun_right[row], sun_below[row], radius[row], speed[row]
-        )
-        number = int(sat[row])
-        yaw[row], uncertain[row] = yaw_law(number, antennas.block[number])(geometry)
+    laws, most_right, most_ahead = _yaw_laws(antennas)
+    departing = (np.abs(sun_right) < most_right[sat]) & (np.abs(sun_ahead) < most_ahead[sat])
+    for row in (departing & inclined).nonzero()[0].tolist():  # seldom more than one or two
+        sun_in_orbit = sun_ahead.item(row), sun_right.item(row), float(z[row].dot(sun))
+        geometry = _geometry(*sun_in_orbit, radius.item(row), speed.item(row))
+        yaw[row], uncertain[row] = laws[sat.item(row)](geometry)
     yaw *= inclined  # a geostationary satellite keeps its panels normal to the orbit
 
     cos, sin = np.cos(yaw)[:, None], np.sin(yaw)[:, None]
@@ -83,19 +81,19 @@ class WindUp:
 
 def _geometry(ahead: float, right: float, below: float, radius_m: float, speed: float) -> Geometry:
     """From the Sun's direction in the orbit's axes, and the speed across the radius."""
-    night = bool(below > 0)
+    night = below > 0
     return Geometry(
         beta=-math.asin(right),
         angle=math.atan2(ahead if night else -ahead, abs(below)),
         night=night,
-        rate=float(speed / radius_m),
+        rate=speed / radius_m,
         earth_radius=math.asin(min(EARTH_RADIUS / radius_m, 1.0)),
     )
 
 
 @lru_cache(maxsize=2)
-def _departure_limits(antennas: SatelliteAntennas) -> Floats:
-    """By satellite, the sines of the two angles within which its yaw may not be nominal."""
-    limits = [departure_limits(yaw_law(sat, block)) for sat, block in enumerate(antennas.block)]
-    sines: Floats = np.sin(np.radians(limits)).T.copy()
-    return sines
+def _yaw_laws(antennas: SatelliteAntennas) -> tuple[list[Law], Floats, Floats]:
+    """By satellite: its law, and the sines of the two angles within which that is not nominal."""
+    laws = [yaw_law(sat, block) for sat, block in enumerate(antennas.block)]
+    most_right, most_ahead = np.sin(np.radians([departure_limits(law) for law in laws])).T
+    return laws, most_right, most_ahead

@@ -26,11 +26,11 @@ class Shell(NamedTuple):
 
     def obliquity(self, elevation_rad: Floats) -> Floats:
         """Slant delay per unit of vertical delay."""
-        return 1 / np.sqrt(1 - self._sin_zenith(elevation_rad) ** 2)
+        return np.reciprocal(np.cos(np.arcsin(self._sin_zenith(elevation_rad))))
 
     def earth_angle_rad(self, elevation_rad: Floats) -> Floats:
         """Between the receiver and the pierce point, seen from the Earth's centre."""
-        return math.pi / 2 - elevation_rad - np.arcsin(self._sin_zenith(elevation_rad))
+        return np.arccos(self._sin_zenith(elevation_rad)) - elevation_rad
 
     def pierce_points(self, rays: Rays) -> tuple[Floats, Floats]:
         """Latitudes and longitudes in radians, also for rays that cross a pole."""

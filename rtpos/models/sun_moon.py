@@ -41,18 +41,20 @@ class SunMoon:
     """Positions from ERFA on whole hours, interpolated among the stars and then turned."""
 
     def __init__(self) -> None:
-        self._node = lru_cache(maxsize=4)(_intermediate_positions)
+        self._hour = lru_cache(maxsize=4)(_start_and_change)
 
     def at(self, time: GpsTime) -> tuple[Floats, Floats]:
         """The Sun's and the Moon's Earth-fixed position in metres."""
         node, rest = divmod(time, NODE_SPACING)
-        before, after = self._node(node), self._node(node + 1)
+        share = rest / NODE_SPACING
         # The Earth rotation angle (IERS Conventions 2010, eq. 5.14).
         angle = math.tau * (0.7790572732640 + 1.00273781191135448 * _universal_days(time))
         cos, sin = math.cos(angle), math.sin(angle)
-        turn = np.array([cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0]).reshape(3, 3)
-        both = (before + (after - before) * (rest / NODE_SPACING)).dot(turn)
-        return both[0], both[1]
+        positions = []
+        for x, y, z, dx, dy, dz in self._hour(node):
+            x, y, z = x + share * dx, y + share * dy, z + share * dz
+            positions.append(np.array((cos * x + sin * y, cos * y - sin * x, z)))
+        return positions[0], positions[1]
 
 
 def doodson_arguments_rad(time: GpsTime) -> Floats:
@@ -63,6 +65,14 @@ def doodson_arguments_rad(time: GpsTime) -> Floats:
     return degrees * (math.pi / 180)
 
 
+def _start_and_change(node: int) -> list[list[float]]:
+    """For Sun and Moon, the position at a node and how it changes until the next."""
+    start, end = _intermediate_positions(node), _intermediate_positions(node + 1)
+    rows: list[list[float]] = np.hstack([start, end - start]).tolist()
+    return rows
+
+
+@lru_cache(maxsize=4)
 def _intermediate_positions(node: int) -> Floats:
     """Sun and Moon as rows, in the celestial intermediate frame."""
     import erfa  # 30 ms that a code-only solution never needs to spend

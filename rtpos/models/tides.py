@@ -13,13 +13,16 @@ from rtpos.models.ocean_loading import ocean_loading_enu
 from rtpos.models.solid_tide import pole_tide_enu, solid_tide_ecef
 from rtpos.models.sun_moon import SunMoon
 
-NODE_SPACING = 5 * MINUTE  # a tide strays under 0.07 mm from a straight line in this time
+NODE_SPACING = 30 * MINUTE  # a tide strays under 0.05 mm from a cubic through four such nodes
 CELL_M = 1000.0  # and differs by under 0.1 mm across this distance
 NEARBY_SITE_M = 25_000.0  # this close, another site's ocean loading is much better than none
 NAMESAKE_M = 100_000.0  # further off, a BLQ site of the station's name is another place
 POLE_VALID_DAYS = 10.0  # the pole tide changes by about 1 mm in this time
 
 Cell = tuple[int, int, int]
+
+_STENCIL = (-1, 0, 1, 2)  # the nodes around an interval
+_TO_CUBIC = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 
 
 class SiteMotion:
@@ -34,6 +37,7 @@ class SiteMotion:
         self._sites: dict[str, tuple[OceanLoading, tuple[float, ...] | None]] = {}
         self._poles: dict[float, tuple[float, float]] = {}
         self._node = lru_cache(maxsize=16)(self._displacement_at_node)
+        self._cubic = lru_cache(maxsize=4)(self._cubic_after_node)
         self._site = lru_cache(maxsize=8)(self._find_site)
         self._pole_table = lru_cache(maxsize=1)(self._sorted_poles)
 
@@ -46,7 +50,7 @@ class SiteMotion:
             self._poles.update(zip(message.mjd, poles, strict=True))
         else:
             return
-        for cache in self._node, self._site, self._pole_table:
+        for cache in self._node, self._cubic, self._site, self._pole_table:
             cache.cache_clear()
 
     def displacement_ecef(
@@ -54,14 +58,18 @@ class SiteMotion:
     ) -> Floats:
         """What to add to a conventional tide-free position to get the instantaneous one."""
         node, rest = divmod(time, NODE_SPACING)
-        cell = _cell(pos_ecef)
-        before = self._node(node, cell, station_name)
-        after = self._node(node + 1, cell, station_name)
-        return before + (after - before) * (rest / NODE_SPACING)
+        share = rest / NODE_SPACING
+        powers = np.array((1.0, share, share**2, share**3))
+        displacement: Floats = powers.dot(self._cubic(node, _cell(pos_ecef), station_name))
+        return displacement
 
     def loading_site(self, pos_ecef: Floats, station_name: str | None) -> OceanLoading | None:
         """The BLQ site in use: by name, else by its first four characters, else by nearness."""
         return self._site(_cell(pos_ecef), station_name)
+
+    def _cubic_after_node(self, node: int, cell: Cell, station_name: str | None) -> Floats:
+        around = np.array([self._node(node + step, cell, station_name) for step in _STENCIL])
+        return np.asarray(_TO_CUBIC @ around, np.float64)
 
     def _displacement_at_node(self, node: int, cell: Cell, station_name: str | None) -> Floats:
         time, pos_ecef = node * NODE_SPACING, np.array(cell) * CELL_M

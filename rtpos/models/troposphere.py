@@ -3,12 +3,13 @@
 import math
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from rtpos.gnss.arrays import Floats
 from rtpos.gnss.coordinates import Geodetic
-from rtpos.gnss.time import DAY, GpsTime, from_calendar
+from rtpos.gnss.time import DAY, HOUR, GpsTime, from_calendar
 from rtpos.models.geoid import geoid_height_m
 from rtpos.models.legendre import legendre
 
@@ -16,6 +17,7 @@ LOWEST_M = -1000.0  # no receiver is deeper; a first guess may be
 TROPOPAUSE_M = 11_000.0  # the temperature stops falling here
 LOWEST_SIN_ELEVATION = math.sin(math.radians(1.0))  # the mapping's height term has a pole at 0°
 CELL_RAD = 1e-3  # the mapping's coefficients are taken per 6 km: under 0.2 mm of delay at 5°
+NODE_RAD = 1e-5  # the climate is taken per 60 m and per hour: within 0.05 mm at the zenith
 
 _MIDWINTER = from_calendar(1980, 1, 28)
 _GRAVITY_OVER_GAS_CONSTANT = 9.80665 / 287.054  # K/m, for dry air
@@ -45,8 +47,8 @@ def zenith_delays(
 
     The weather is that of a seasonal standard atmosphere, but for a measured pressure.
     """
-    altitude_m = _altitude_m(place)
-    standard_hpa, temperature_k, vapour_hpa = _standard_weather(place.lat, altitude_m, time)
+    climate, altitude_m = _climate_and_altitude(place, time)
+    standard_hpa, temperature_k, vapour_hpa = climate.weather.at(altitude_m)
     gravity = 1 - 0.00266 * math.cos(2 * place.lat) - 2.8e-7 * min(altitude_m, 10 * TROPOPAUSE_M)
     hydrostatic_m = 0.0022768 * (standard_hpa if pressure_hpa is None else pressure_hpa) / gravity
     return hydrostatic_m, 0.002277 * (1255 / temperature_k + 0.05) * vapour_hpa
@@ -56,18 +58,9 @@ class Mapping:
     """The Global Mapping Function (Boehm et al. 2006) at one place and time."""
 
     def __init__(self, place: Geodetic, time: GpsTime) -> None:
-        winter = _northern_winter(time)
-        dry_mean, dry_swing, wet_mean, wet_swing = _gmf_terms(
-            round(place.lat / CELL_RAD), round(place.lon / CELL_RAD)
-        )
-        polar = 0.001 + 0.0025 * (1 + winter) if place.lat >= 0 else 0.002 + 0.0035 * (1 - winter)
-        self._hydrostatic = (
-            dry_mean + dry_swing * winter,
-            0.0029,
-            0.062 + polar * (1 - math.cos(place.lat)),
-        )
-        self._wet = (wet_mean + wet_swing * winter, 0.00146, 0.04391)
-        self._altitude_km = min(_altitude_m(place), TROPOPAUSE_M) / 1000
+        climate, altitude_m = _climate_and_altitude(place, time)
+        self._fractions = climate.fractions
+        self._altitude_km = min(altitude_m, TROPOPAUSE_M) / 1000
 
     def factors(self, sin_elevation: Floats) -> tuple[Floats, Floats, Floats]:
         """Slant delay per unit of hydrostatic delay, wet delay and gradient.
@@ -76,48 +69,78 @@ class Mapping:
         north gradient and by the sine for an east one.
         """
         sine = np.maximum(sin_elevation, LOWEST_SIN_ELEVATION)
-        per_km = 1 / sine - _continued_fraction(sine, 2.53e-5, 5.49e-3, 1.14e-3)  # Niell (1996)
-        hydrostatic = _continued_fraction(sine, *self._hydrostatic) + per_km * self._altitude_km
-        sine_squared = sine * sine
-        cosine = np.sqrt(np.abs(1 - sine_squared))
-        gradient = cosine / (sine_squared + 0.0032 * cosine)
-        return hydrostatic, _continued_fraction(sine, *self._wet), gradient
+        at_zenith, a, b, c = self._fractions
+        fractions = at_zenith / (sine + a / (sine + b / (sine + c)))
+        hydrostatic = fractions[0] + (np.reciprocal(sine) - fractions[2]) * self._altitude_km
+        gradient = np.reciprocal(sine * np.tan(np.arcsin(np.minimum(sine, 1.0))) + 0.0032)
+        return hydrostatic, fractions[1], gradient
 
 
-def _continued_fraction(sine: Floats, a: float, b: float, c: float) -> Floats:
-    return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
+class _SeaLevelWeather(NamedTuple):
+    pressure_hpa: float
+    temperature_k: float
+    vapour_hpa: float
+    lapse_k_m: float
+    vapour_decay: float
+
+    def at(self, altitude_m: float) -> tuple[float, float, float]:
+        """Pressure in hPa, temperature in K and water vapour pressure in hPa."""
+        sea_hpa, sea_k, vapour_hpa, lapse_k_m, vapour_decay = self
+        temperature_k = sea_k - lapse_k_m * min(altitude_m, TROPOPAUSE_M)
+        above_m = max(altitude_m - TROPOPAUSE_M, 0.0)
+        thinning = math.exp(
+            _GRAVITY_OVER_GAS_CONSTANT
+            * (math.log(temperature_k / sea_k) / lapse_k_m - above_m / temperature_k)
+        )
+        return sea_hpa * thinning, temperature_k, vapour_hpa * thinning ** (vapour_decay + 1)
 
 
-def _altitude_m(place: Geodetic) -> float:
-    return max(place.height - geoid_height_m(place.lat, place.lon), LOWEST_M)
+class _Climate(NamedTuple):
+    """All that changes only slowly with place and season."""
+
+    geoid_m: float
+    weather: _SeaLevelWeather
+    fractions: tuple[Floats, ...]
 
 
-def _northern_winter(time: GpsTime) -> float:
-    """1 on 28 January, -1 half a year later."""
-    return math.cos(math.tau * (time - _MIDWINTER) / (365.25 * DAY))
+def _climate_and_altitude(place: Geodetic, time: GpsTime) -> tuple[_Climate, float]:
+    climate = _climate(round(place.lat / NODE_RAD), round(place.lon / NODE_RAD), time // HOUR)
+    return climate, max(place.height - climate.geoid_m, LOWEST_M)
 
 
-def _standard_weather(lat: float, altitude_m: float, time: GpsTime) -> tuple[float, float, float]:
-    """Pressure in hPa, temperature in K and water vapour pressure in hPa."""
-    winter = _northern_winter(time) if lat >= 0 else -_northern_winter(time)
-    zone = min(max(math.degrees(abs(lat)) / 15 - 1, 0.0), 4.0)
+@lru_cache(maxsize=8)
+def _climate(lat_node: int, lon_node: int, hour: int) -> _Climate:
+    lat, lon = lat_node * NODE_RAD, lon_node * NODE_RAD
+    winter = math.cos(math.tau * ((hour + 0.5) * HOUR - _MIDWINTER) / (365.25 * DAY))  # northern
+    weather = _standard_weather(abs(lat), winter if lat >= 0 else -winter)
+    return _Climate(geoid_height_m(lat, lon), weather, _continued_fractions(lat, lon, winter))
+
+
+def _standard_weather(lat_from_equator: float, local_winter: float) -> _SeaLevelWeather:
+    zone = min(max(math.degrees(lat_from_equator) / 15 - 1, 0.0), 4.0)
     row = min(int(zone), 3)
     share = zone - row
     sea_hpa, sea_k, humidity, lapse_k_m, vapour_decay = [
-        (1 - share) * (low - low_swing * winter) + share * (high - high_swing * winter)
+        (1 - share) * (low - low_swing * local_winter) + share * (high - high_swing * local_winter)
         for low, high, low_swing, high_swing in zip(
             *_CLIMATE_MEAN[row : row + 2], *_CLIMATE_AMPLITUDE[row : row + 2], strict=True
         )
     ]
-    temperature_k = sea_k - lapse_k_m * min(altitude_m, TROPOPAUSE_M)
-    above_m = max(altitude_m - TROPOPAUSE_M, 0.0)
-    thinning = math.exp(
-        _GRAVITY_OVER_GAS_CONSTANT
-        * (math.log(temperature_k / sea_k) / lapse_k_m - above_m / temperature_k)
-    )
     saturation_hpa = 6.112 * math.exp(17.62 * (sea_k - 273.15) / (sea_k - 30.03))  # Magnus
-    vapour_hpa = humidity / 100 * saturation_hpa * thinning ** (vapour_decay + 1)
-    return sea_hpa * thinning, temperature_k, vapour_hpa
+    vapour_hpa = humidity / 100 * saturation_hpa
+    return _SeaLevelWeather(sea_hpa, sea_k, vapour_hpa, lapse_k_m, vapour_decay)
+
+
+def _continued_fractions(lat: float, lon: float, winter: float) -> tuple[Floats, ...]:
+    """The numerator, a, b and c, each as a column: hydrostatic, wet, and the height term."""
+    cell = round(lat / CELL_RAD), round(lon / CELL_RAD)
+    dry_mean, dry_swing, wet_mean, wet_swing = _gmf_terms(*cell)
+    polar = 0.001 + 0.0025 * (1 + winter) if lat >= 0 else 0.002 + 0.0035 * (1 - winter)
+    hydrostatic = dry_mean + dry_swing * winter, 0.0029, 0.062 + polar * (1 - math.cos(lat))
+    wet = wet_mean + wet_swing * winter, 0.00146, 0.04391
+    per_km = 2.53e-5, 5.49e-3, 1.14e-3  # Niell (1996)
+    rows = [(1 + a / (1 + b / (1 + c)), a, b, c) for a, b, c in (hydrostatic, wet, per_km)]
+    return tuple(np.array(rows).T[..., None])
 
 
 @lru_cache(maxsize=8)

@@ -67,9 +67,9 @@ class PreciseRows:
             if len(rows := (served & cover.served)[sat].nonzero()[0])
         ]
         self._clocks = [
-            (table, rows, table.samples.column_of[sat[rows]])
+            (table, np.where(its_own, table.samples.column_of[sat], -1))
             for table, served in cover.clocks
-            if len(rows := (served & cover.served)[sat].nonzero()[0])
+            if np.count_nonzero(its_own := (served & cover.served)[sat])
         ]
 
     def fill_tracks(self, stacked: Floats, time: GpsTime) -> Span:
@@ -83,11 +83,12 @@ class PreciseRows:
 
     def add_clocks(self, values: Floats, jitter_m: Floats, time: GpsTime, travel_s: Floats) -> None:
         """Add the clocks to evaluated tracks, in place."""
-        for table, rows, columns in self._clocks:
+        for table, columns in self._clocks:
             row = table.samples.row(self._span.clamp(time))
-            clock_m, drift_m_s, jitter_m[rows] = table.at(row, columns, time)
-            values[:, tracks.CLOCK][rows] += clock_m - drift_m_s * travel_s[rows]
-            values[:, tracks.DRIFT][rows] += drift_m_s
+            clock_m, drift_m_s, sigma_m = table.at(row, columns, time)
+            values[:, tracks.CLOCK] += clock_m - drift_m_s * travel_s
+            values[:, tracks.DRIFT] += drift_m_s
+            jitter_m += sigma_m
 
 
 class PreciseProducts:

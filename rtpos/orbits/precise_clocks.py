@@ -4,6 +4,8 @@ A satellite clock wanders as a random walk, so the best guess between two sample
 line, and its error is a Brownian bridge: nothing at a sample and most half-way.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
@@ -22,6 +24,7 @@ _LONGEST_BRIDGE = 5 * MINUTE  # some files give some satellites only every five 
 _UNMEASURED_M2_S = 1e-5  # the walk of an older rubidium clock, for too short a file
 _FEWEST_TO_MEASURE = 5  # second differences
 _MOST_TO_MEASURE = 500
+_BLOCK_ROWS = 64  # lines are worked out for this many samples at a time
 _FEWEST_TO_COMPARE = 5  # satellites, to tell the reference clock's noise from their own
 
 
@@ -31,8 +34,7 @@ class ClockTable:
     def __init__(self, file: PreciseClocks | PreciseOrbits) -> None:
         interval = sample_interval(file.times)
         self.samples = Samples(file.times, file.sat, file.clock_s * SPEED_OF_LIGHT, interval)
-        self._origin = int(file.times[0])
-        self._times_s = (self.samples.times - self._origin) / SECOND
+        self._times_s = (self.samples.times - file.times[0]) / SECOND
         known = np.isfinite(self.samples.values)
         before = last_row_where(known)
         after = np.roll(next_row_where(known), -1, axis=0)
@@ -44,18 +46,38 @@ class ClockTable:
             carried = (earlier < before) & (np.abs(times_s[before] - times_s[earlier]) <= longest_s)
         bridged[-1] = False
         self.coverage = Coverage(self.samples, bridged | (known & carried))
-        self._pairs = np.stack([before, np.where(bridged, after, earlier)], axis=1).astype(np.int32)
+        self._pairs = np.array([before, np.where(bridged, after, earlier)], np.int32)
         self._walk_m2_s = self._measure_walk(known & bridged & carried, earlier, after)
+        self._block = lru_cache(maxsize=2)(self._polynomials)
 
     def at(self, row: int, columns: Ints, time: GpsTime) -> tuple[Floats, Floats, Floats]:
-        """Clock, drift and the standard deviation of the interpolation, in metres and seconds."""
-        pairs = self._pairs[row].take(columns, axis=1)
-        first_m, second_m = self.samples.values[pairs, columns]
-        first_s, second_s = (time - self._origin) / SECOND - self._times_s.take(pairs)
-        length_s = first_s - second_s
-        drift_m_s = (second_m - first_m) / length_s
-        jitter_m = np.sqrt(self._walk_m2_s[columns] * np.abs(first_s * second_s / length_s))
-        return first_m + drift_m_s * first_s, drift_m_s, jitter_m
+        """Clock, drift and the standard deviation of the interpolation, in metres and seconds.
+
+        Column -1 gives zeros.
+        """
+        block, within = divmod(row % len(self._times_s), _BLOCK_ROWS)
+        after_s = (time - self.samples.times.item(row)) / SECOND
+        powers = np.array((1.0, after_s, after_s * after_s))
+        values = powers.dot(self._block(block)[within]).reshape(3, -1).take(columns, axis=1)
+        return values[0], values[1], np.sqrt(np.abs(values[2]))
+
+    def _polynomials(self, block: int) -> Floats:
+        """By row and power of the time after it: every clock, then drift, then signed variance."""
+        rows = slice(block * _BLOCK_ROWS, (block + 1) * _BLOCK_ROWS)
+        pairs = self._pairs[:, rows]
+        first_m, second_m = self.samples.values[pairs, np.arange(pairs.shape[-1])]
+        first_s, second_s = self._times_s[rows, None] - self._times_s[pairs]
+        length_s = np.where(first_s == second_s, np.nan, first_s - second_s)
+        drift_m_s, bridge = (second_m - first_m) / length_s, self._walk_m2_s / length_s
+        zero = np.zeros_like(length_s)
+        terms = [
+            [first_m + drift_m_s * first_s, drift_m_s, bridge * first_s * second_s],
+            [drift_m_s, zero, bridge * (first_s + second_s)],
+            [zero, zero, bridge],
+        ]
+        table = np.zeros((len(zero), 3, 3, zero.shape[1] + 1))
+        table[..., :-1] = np.moveaxis(np.array(terms), 2, 0)
+        return table.reshape(len(table), 3, -1)
 
     def _measure_walk(self, inner: Mask, earlier: Ints, after: Ints) -> Floats:
         """Each clock's variance per second, from how far samples lie off their neighbours' line."""
