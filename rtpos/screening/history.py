@@ -47,4 +47,7 @@ class Track(NamedTuple):
 # A stored column is a Track followed by each test's measured variance over its modelled one.
 TRACK_SIZE = len(Track._fields)
 ARC, PHASE, CODE, RATE = map(Track._fields.index, ("arc", "phase_m", "code_m", "rate_m_s"))
+# What a signal has no more once its arc has ended, as a column of indices.
+_OF_ONE_ARC = "arc", "rate_m_s", "acceleration_m_s2", "partner_arc"
+OF_ONE_ARC = np.array([[Track._fields.index(name)] for name in _OF_ONE_ARC])
 BLANK: Floats = np.array([np.nan] * TRACK_SIZE + [FIRST_NOISE_SCALE] * TEST_COUNT)

@@ -13,8 +13,8 @@ from rtpos.screening.table import signal_keys
 class Layout:
     """`rows` are those with a phase and a known frequency; `sat` and what follows are theirs."""
 
-    def __init__(self, epoch: Epoch) -> None:
-        self._signature = _signature(epoch)
+    def __init__(self, epoch: Epoch, signature: tuple[bytes, ...]) -> None:
+        self.signature = signature
         self.epoch_frequency_hz = frequency_hz(epoch.sat, epoch.signal, epoch.channel)
         self.epoch_wavelength_m = SPEED_OF_LIGHT / self.epoch_frequency_hz
         self.rows = np.isfinite(epoch.phase_cycles * self.epoch_wavelength_m).nonzero()[0]
@@ -24,9 +24,6 @@ class Layout:
         self.keys = signal_keys(self.sat, self.signal)
         self._pairs: tuple[bytes, Pairs] | None = None
 
-    def fits(self, epoch: Epoch) -> bool:
-        return _signature(epoch) == self._signature
-
     def pairs(self, eligible: Mask) -> Pairs:
         if self._pairs is None or self._pairs[0] != eligible.tobytes():
             hz = self.epoch_frequency_hz[self.rows]
@@ -34,6 +31,8 @@ class Layout:
         return self._pairs[1]
 
 
-def _signature(epoch: Epoch) -> tuple[bytes, ...]:
-    has_phase = np.isfinite(epoch.phase_cycles)
-    return epoch.sat.tobytes(), epoch.signal.tobytes(), epoch.channel.tobytes(), has_phase.tobytes()
+def layout_of(epoch: Epoch, last: Layout | None) -> Layout:
+    """The last layout again if it fits."""
+    has_phase = np.isfinite(epoch.phase_cycles).tobytes()
+    signature = epoch.sat.tobytes(), epoch.signal.tobytes(), epoch.channel.tobytes(), has_phase
+    return last if last and last.signature == signature else Layout(epoch, signature)

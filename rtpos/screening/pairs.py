@@ -16,13 +16,14 @@ class Pairs(NamedTuple):
     phase_weight: Floats  # of the partner in the wide-lane phase; 0 within one band
     code_weight: Floats  # of the partner in the narrow-lane code; 0 within one band
 
-    def geometry_free_m(self, phase_m: Floats) -> Floats:
-        return (phase_m - phase_m[self.partner]) * self.paired
+    def combine(self, phase_m: Floats, code_m: Floats) -> tuple[Floats, Floats]:
+        """The geometry-free phase, and the wide lane of Melbourne (1985) and Wübbena (1985).
 
-    def wide_lane_m(self, phase_m: Floats, code_m: Floats) -> Floats:
-        """Melbourne (1985) and Wübbena (1985). Within one band it is phase less code."""
-        wide_m = phase_m + self.phase_weight * (phase_m[self.partner] - phase_m)
-        return wide_m - code_m - self.code_weight * (code_m[self.partner] - code_m)
+        Within one band the wide lane is phase less code.
+        """
+        phases_m, codes_m = phase_m - phase_m[self.partner], code_m - code_m[self.partner]
+        wide_lane_m = phase_m - code_m - self.phase_weight * phases_m + self.code_weight * codes_m
+        return phases_m * self.paired, wide_lane_m
 
 
 def pair_up(sat: Ints, frequency_hz: Floats, eligible: Mask) -> Pairs:

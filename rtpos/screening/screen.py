@@ -18,7 +18,7 @@ from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.screening import noise
 from rtpos.screening.clock_jumps import Jump, find_jump, find_jump_from_code
 from rtpos.screening.history import ARC, BLANK, CODE, FORGET_S, PHASE, RATE, Timing
-from rtpos.screening.layout import Layout
+from rtpos.screening.layout import Layout, layout_of
 from rtpos.screening.screened import NO_ARC, Screened
 from rtpos.screening.slips import Comparison
 from rtpos.screening.table import SignalTable, signal_keys
@@ -51,9 +51,8 @@ class Screen:
         if not 0 <= self._seconds(epoch.time) - self._timing.now_s <= FORGET_S:
             self._restart(epoch.time)
         now_s = self._seconds(epoch.time)
-        if self._layout is None or not self._layout.fits(epoch):
-            self._layout = Layout(epoch)
-        layout, rows = self._layout, self._layout.rows
+        self._layout = layout = layout_of(epoch, self._layout)
+        rows = layout.rows
         phase_m = epoch.phase_cycles * layout.epoch_wavelength_m
         columns = self._table.columns(layout.keys, now_s)
 
@@ -143,12 +142,13 @@ class Screen:
 
     def _number_arcs(self, columns: Ints) -> Ints:
         """The arcs of these columns, with a new number for each that has none."""
-        arcs: Floats = self._table.values[ARC]
-        new = columns[np.isnan(arcs[columns])]
+        stored: Floats = self._table.values[ARC]
+        arcs = stored[columns]
+        new = np.isnan(arcs).nonzero()[0]
         if len(new):
-            arcs[new] = np.arange(self._next_arc, self._next_arc + len(new))
+            stored[columns[new]] = arcs[new] = np.arange(self._next_arc, self._next_arc + len(new))
             self._next_arc += len(new)
-        return arcs[columns].astype(np.int64)
+        return arcs.astype(np.int64)
 
 
 def _slip_event(sat: int, signal: int, time: GpsTime, cause: str) -> Event:

@@ -11,11 +11,13 @@ from rtpos.gnss.satellites import SATELLITE_COUNT
 from rtpos.screening import noise
 from rtpos.screening.common import Common, common_part
 from rtpos.screening.history import (
+    ARC,
     DOPPLER,
     EXTRAPOLATION,
     FORGET_S,
     GAP_INTERVALS,
     GEOMETRY_FREE,
+    OF_ONE_ARC,
     TRACK_SIZE,
     WIDE_LANE,
     Timing,
@@ -42,6 +44,7 @@ class Comparison:
     """One epoch's phases beside their history, with the rows of `layout`.
 
     NaN marks whatever cannot be compared, and carries through the arithmetic to mean "no test".
+    `history` is written to.
     """
 
     def __init__(
@@ -57,7 +60,8 @@ class Comparison:
         rows = layout.rows
         self._epoch, self._layout, self._last, self._now_s = epoch, layout, last, now_s
         self._phase_m, self._code_m = phase_m, epoch.code_m[rows]
-        self._lock_s, self._half_cycle = epoch.lock_s[rows], epoch.half_cycle[rows]
+        self._lock_s = epoch.lock_s[rows]
+        self._half_cycle = epoch.half_cycle[rows].astype(np.float64)
         self._before = before = Track._make(history[:TRACK_SIZE])
         self._scales = history[TRACK_SIZE:]
         self.interval_s = now_s - last.now_s - clock_jump_s  # the tags include the jump
@@ -70,9 +74,16 @@ class Comparison:
         lost_lock = epoch.lost_lock[rows]
         self._admitted = {"lost_lock": lost_lock, "half_cycle": half_cycle, "lock_time": lock_time}
         self._unbroken = self._known & ~(half_cycle | lock_time | lost_lock)
+        self._broken_rows: list[int] = (~self._unbroken).nonzero()[0].tolist()
+        if self._broken_rows:
+            history[ARC:TRACK_SIZE, self._broken_rows] = np.nan
+        self._steady = self._unbroken & self._fresh
+        self._any_returned = self._steady.tobytes() != self._unbroken.tobytes()  # from a gap
 
-        self._change_m = _only(self._unbroken, phase_m - before.phase_m)
-        self._rate_m_s = _only(self._fresh, self._change_m / self.interval_s)
+        self._change_m = phase_m - before.phase_m
+        self._rate_m_s = self._change_m / self.interval_s
+        if self._any_returned:
+            self._rate_m_s[~self._fresh] = np.nan
         self._mid_interval_s = (self.interval_s + last.interval_s) / 2
         foretold_m_s = before.rate_m_s + before.acceleration_m_s2 * self._mid_interval_s
         self._unforeseen_m = (self._rate_m_s - foretold_m_s) * self.interval_s
@@ -85,21 +96,23 @@ class Comparison:
         """Run the four tests. `slant2` is by satellite."""
         layout, before, elapsed_s = self._layout, self._before, self._elapsed_s
         pairs = self._pairs()
-        geometry_free_m = pairs.geometry_free_m(self._phase_m)
-        wide_lane_m = pairs.wide_lane_m(self._phase_m, self._code_m)
+        geometry_free_m, wide_lane_m = pairs.combine(self._phase_m, self._code_m)
         partner_arc = before.arc[pairs.partner]
-        last_m, drift_m_s, mean_m, count = _pair_history(before, pairs, partner_arc)
+        same_pair = partner_arc == before.partner_arc
+        if np.count_nonzero(same_pair) + len(self._broken_rows) < len(same_pair):
+            _start_pairs(before, pairs, ~same_pair)
+        drift_m_s, mean_m = before.geometry_free_m_s, before.wide_lane_mean_m
+        count = before.wide_lane_count
         doppler_m_s = self._epoch.doppler_hz[layout.rows] * layout.wavelength_m
         doppler_m, doppler, doppler_clock_m = self._doppler_test(doppler_m_s)
         step_m = np.array(
             [
-                geometry_free_m - last_m - drift_m_s * elapsed_s,
+                geometry_free_m - before.geometry_free_m - drift_m_s * elapsed_s,
                 wide_lane_m - mean_m,
                 doppler_m,
                 self._unforeseen_m - self.unforeseen.median_m,
             ]
         )
-        step_m = _only(self._unbroken, step_m)
         variance_m2 = self._scales * noise.modelled_variances(
             self._epoch.cn0_dbhz[layout.rows], slant2[layout.sat], elapsed_s, pairs.partner
         )
@@ -108,29 +121,28 @@ class Comparison:
         variance_m2[DOPPLER] += doppler.spread_m**2
         variance_m2[EXTRAPOLATION] += self.unforeseen.spread_m**2
         surprise = step_m * step_m / variance_m2
-        causes, kept = self._decide(Evidence(step_m, variance_m2), surprise, pairs)
+        causes = self._decide(Evidence(step_m, variance_m2), surprise, pairs)
 
         # A mean or rate whose test is missing starts afresh; so does a pair with a slip in it.
         drift_gain = np.maximum(1 / count, elapsed_s / (elapsed_s + IONOSPHERE_RATE_S))
         drift_m_s = drift_m_s + drift_gain * step_m[GEOMETRY_FREE] / np.fmax(elapsed_s, 1.0)
         count = count + 1
         mean_m = mean_m + step_m[WIDE_LANE] / count
-        np.copyto(mean_m, wide_lane_m, where=np.isnan(mean_m))
-        np.copyto(drift_m_s, 0.0, where=np.isnan(drift_m_s))
-        rate_m_s = _only(kept, self._rate_m_s)
-        zero = np.zeros(len(kept))
+        np.putmask(mean_m, np.isnan(mean_m), wide_lane_m)
+        drift_m_s[np.isnan(drift_m_s)] = 0.0
+        zero = np.zeros(len(count))
         track = Track(
             time_s=zero + self._now_s,
-            arc=_only(kept, before.arc),
+            arc=before.arc,
             phase_m=self._phase_m,
             code_m=self._code_m,
             doppler_m_s=doppler_m_s,
             lock_s=self._lock_s,
-            half_cycle=self._half_cycle.astype(np.float64),
-            rate_m_s=rate_m_s,
-            acceleration_m_s2=(rate_m_s - before.rate_m_s) / self._mid_interval_s,
+            half_cycle=self._half_cycle,
+            rate_m_s=self._rate_m_s,
+            acceleration_m_s2=(self._rate_m_s - before.rate_m_s) / self._mid_interval_s,
             doppler_clock_m=zero + doppler_clock_m,
-            partner_arc=_only(kept & kept[pairs.partner], partner_arc),
+            partner_arc=partner_arc,
             geometry_free_m=geometry_free_m,
             geometry_free_m_s=drift_m_s,
             wide_lane_mean_m=mean_m,
@@ -138,15 +150,17 @@ class Comparison:
         )
         scales = noise.updated_scales(self._scales, surprise)
         history = np.concatenate([*track, scales.ravel()]).reshape(TRACK_SIZE + len(scales), -1)
+        if ended := [*self._broken_rows, *causes]:
+            history[OF_ONE_ARC, ended] = np.nan
         timing = Timing(self._now_s, self.interval_s, self._last.interval_s, doppler_clock_m)
         return Conclusion(causes, history, timing)
 
     def _pairs(self) -> Pairs:
         """Prefer partners that were there at the last epoch, where a satellite has any."""
-        sat, eligible = self._layout.sat, self._unbroken & self._fresh
-        if eligible.tobytes() != self._unbroken.tobytes():
+        sat, eligible = self._layout.sat, self._steady
+        if self._any_returned:
             all_absent = np.bincount(sat[eligible], minlength=SATELLITE_COUNT) == 0
-            eligible |= self._unbroken & all_absent[sat]
+            eligible = eligible | (self._unbroken & all_absent[sat])
         return self._layout.pairs(eligible)
 
     def _doppler_test(self, doppler_m_s: Floats) -> tuple[Floats, Common, float]:
@@ -159,25 +173,20 @@ class Comparison:
             clock_m += common.median_m
         return step_m - common.median_m, common, clock_m
 
-    def _decide(
-        self, evidence: Evidence, surprise: Floats, pairs: Pairs
-    ) -> tuple[dict[int, str], Mask]:
-        """The causes of slips by row, and the rows whose arcs go on."""
+    def _decide(self, evidence: Evidence, surprise: Floats, pairs: Pairs) -> dict[int, str]:
+        """The causes of slips by row."""
         layout, causes = self._layout, {}
         if np.count_nonzero(surprise > SUSPECT_SIGMAS**2):
             causes = judge(evidence, layout.sat, layout.wavelength_m, pairs.partner, self._fresh)
         usual_s = max(self._last.interval_s, self._last.earlier_interval_s)
         outage = self.interval_s > GAP_INTERVALS * usual_s
-        absent = self._unbroken if outage else self._unbroken & ~self._fresh
-        if np.count_nonzero(absent):
+        if outage or self._any_returned:
+            absent = self._unbroken if outage else self._unbroken & ~self._fresh
             causes |= _named(absent & ~self._vouched(evidence), "gap")
-        if self._known.tobytes() != self._unbroken.tobytes():
+        if self._broken_rows and self._known.tobytes() != self._unbroken.tobytes():
             for cause, flagged in self._admitted.items():
                 causes |= _named(flagged & self._known, cause)
-        kept = self._unbroken.copy()
-        if causes:
-            kept[list(causes)] = False
-        return causes, kept
+        return causes
 
     def _vouched(self, evidence: Evidence) -> Mask:
         """The signals for which the lock time, or a test that would show a slip, spans the gap."""
@@ -186,29 +195,13 @@ class Comparison:
         return tested | (self._lock_s >= self._elapsed_s)
 
 
-def _pair_history(before: Track, pairs: Pairs, partner_arc: Floats) -> tuple[Floats, ...]:
-    """The last geometry-free phase, its rate, the wide lane's mean and the epochs in that.
-
-    With a new partner they start from the last epoch, if both signals were in it.
-    """
-    kept = (
-        before.geometry_free_m,
-        before.geometry_free_m_s,
-        before.wide_lane_mean_m,
-        before.wide_lane_count,
-    )
-    same = partner_arc == before.partner_arc
-    if np.count_nonzero(same) == len(same):
-        return kept
-    phase_m = _only(before.time_s == before.time_s[pairs.partner], before.phase_m)
-    wide_lane_m = pairs.wide_lane_m(phase_m, before.code_m)
-    anew: list[Floats | float] = [pairs.geometry_free_m(phase_m), 0.0, wide_lane_m, 1.0]
-    return tuple(np.where(same, old, new) for old, new in zip(kept, anew, strict=True))
-
-
-def _only(chosen: Mask, values: Floats) -> Floats:
-    """The values where chosen, and NaN elsewhere."""
-    return values if np.count_nonzero(chosen) == len(chosen) else np.where(chosen, values, np.nan)
+def _start_pairs(before: Track, pairs: Pairs, new: Mask) -> None:
+    """Give the rows with a new partner a history: the last epoch, if both signals were in it."""
+    phase_m = np.where(before.time_s == before.time_s[pairs.partner], before.phase_m, np.nan)
+    geometry_free_m, wide_lane_m = pairs.combine(phase_m, before.code_m)
+    np.putmask(before.geometry_free_m, new, geometry_free_m)
+    np.putmask(before.wide_lane_mean_m, new, wide_lane_m)
+    before.geometry_free_m_s[new], before.wide_lane_count[new] = 0.0, 1.0
 
 
 def _named(rows: Mask, cause: str) -> dict[int, str]:
