@@ -7,7 +7,7 @@ import numpy as np
 from rtpos.engine.receiver import TAG_TOLERANCE, Observed, Receiver, View
 from rtpos.engine.settings import Settings
 from rtpos.estimation.code_solution import CodeSolver, rough_position
-from rtpos.estimation.estimate import NoSolutionError
+from rtpos.estimation.estimate import LEAST_SATELLITES, NoSolutionError
 from rtpos.estimation.noise import Noise
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.range_model import Models
@@ -32,6 +32,7 @@ class Base:
         self.marker_ecef: Floats | None = None
         self.generation = 0  # counts changes of station, place or antenna
         self.misplaced_m: float | None = None
+        self.doubted = False  # it seems to have been swapped, and has not said so yet
         self._checked: GpsTime | None = None
         self._cached: tuple[tuple[object, ...], Prefit] | None = None
         self._place()
@@ -45,6 +46,7 @@ class Base:
             self.receiver = Receiver(self._settings, self._models)
         self.receiver.describe(news)
         self._place()
+        self.doubted &= news.reference_point_ecef is None
         moved_m = 0.0
         if marker is not None and self.marker_ecef is not None:
             moved_m = float(np.linalg.norm(self.marker_ecef - marker))
@@ -72,8 +74,11 @@ class Base:
         self.receiver.site.antenna_enu = np.array(offset or (0.0, 0.0, 0.0))
 
     def observe(self, epoch: Epoch, glonass_channels: Ints) -> list[Event]:
+        if len(set(epoch.sat.tolist())) < LEAST_SATELLITES:  # an older, whole epoch is better
+            return []
+        antenna, window = self.receiver.site.antenna, self.receiver.window
         events = self.receiver.mount(self.receiver.info.antenna, epoch.time)
-        window = self.receiver.window
+        self.generation += self.receiver.site.antenna is not antenna
         observed = self.receiver.observe(epoch, glonass_channels)
         if self.epochs and (epoch.time < self.epochs[-1].time or window != self.receiver.window):
             self.epochs.clear()
@@ -89,7 +94,8 @@ class Base:
 
     def serves(self, time: GpsTime) -> bool:
         latest = self.latest(time)
-        return self.marker_ecef is not None and latest is not None and time - latest.time <= OLDEST
+        placed = self.marker_ecef is not None and not self.doubted
+        return placed and latest is not None and time - latest.time <= OLDEST
 
     def jump_until(self, time: GpsTime) -> float:
         """The steps in its code that have come into use since the last call, in seconds."""
@@ -115,13 +121,13 @@ class Base:
             self._cached = key, prefit
         return self._cached[1]
 
-    def check_position(self, rover: View) -> list[Event]:
-        """Now and then, compare the stated position with the base's own code solution."""
+    def check_position(self, rover: View, suspected: bool = False) -> list[Event]:
+        """Now and then, or when suspected, compare the stated position with the base's own code solution."""
         time = rover.signals.time
         observed = self.latest(time)
         if observed is None or self.marker_ecef is None:
             return []
-        if self._checked is not None and abs(time - self._checked) < _CHECK_EVERY:
+        if not suspected and self._checked is not None and abs(time - self._checked) < _CHECK_EVERY:
             return []
         view = self.receiver.view(observed, rover.selection)
         try:
@@ -138,6 +144,8 @@ class Base:
         self.misplaced_m = off_m if far else None
         if known or not far:
             return []
+        streamed = self._settings.base_position is None and self.receiver.info.reference_point_ecef
+        self.doubted = suspected and bool(streamed)
         text = f"The base's stated position is {off_m:.0f} m from its own code solution."
         return [Event("base_position", time, text, {"distance": round(off_m, 1)})]
 

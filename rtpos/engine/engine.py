@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtpos.engine.admission import TimeGate
 from rtpos.engine.base import Base
 from rtpos.engine.changes import mode_change, warm_start
 from rtpos.engine.positioner import Positioner, Solved
-from rtpos.engine.receiver import Receiver
+from rtpos.engine.receiver import Observed, Receiver
 from rtpos.engine.settings import Settings
 from rtpos.engine.smoothing import Smoothing
 from rtpos.engine.warm_start import restore_filter, save_filter
@@ -47,6 +48,7 @@ class Engine:
         )
         self._smoothing = Smoothing() if smooth else None
         self._quality = RollingQuality(QUALITY_WINDOW_S)
+        self._gate = TimeGate()
         self._weather: Weather | None = None
         self._last: Solution | None = None
         self._last_placed: Solution | None = None
@@ -94,7 +96,7 @@ class Engine:
         heard: list[tuple[Message, Source]] = [(self._rover.info, ROVER), *self._orbits.messages()]
         heard += [(model, ROVER) for model in self._models.ionosphere.messages()]
         state = SavedState(
-            time=self._now,
+            time=self._restored or self._now,
             settings=self._filter_settings,
             messages=[SavedMessage.of(*pair) for pair in heard],
             screen=self._rover.screen.snapshot(),
@@ -134,7 +136,7 @@ class Engine:
                 if self._notices[kind] <= _NOTICES_PER_MINUTE:
                     return [Event(kind, self._now, text, {"input": source.name})]
                 self._counts[kind] += 1
-            case Weather():
+            case Weather() if source.role is Role.ROVER:
                 self._weather = message
             case UtcParameters(next_leap_seconds=int(count), next_leap_time=int(start)):
                 self._leap_seconds.announce(count, start)
@@ -179,19 +181,13 @@ class Engine:
         return [Event("base_change", time, text, {"base_id": self._base.receiver.info.station_id})]
 
     def _solve(self, epoch: Epoch) -> Solved:
-        rover, time, weather = self._rover, epoch.time, self._weather
+        time = epoch.time
+        if not self._gate.admits(time):
+            reason = "its time does not follow from the last epoch's"
+            return Solved(self._positioner.no_solution(time, reason), [])
         if self._now is None or time // MINUTE != self._now // MINUTE:
             self._notices.clear()
-        fresh = weather is not None and abs(time - weather.time) < _WEATHER_LASTS
-        rover.site.pressure_hpa = weather.pressure_hpa if weather and fresh else None
-        events = rover.mount(self._settings.antenna or rover.info.antenna, time)
-        if self._restored is not None:
-            events.append(warm_start(self._restored, time))
-            self._restored = None
-        window = rover.window
-        observed = rover.observe(epoch, self._orbits.glonass_channels)
-        if rover.window != window:
-            self._positioner.restart()
+        observed, events = self._observe(epoch)
         events += observed.screened.events + self._choose_base(time)
         solved = self._positioner.solve(observed, self._base)
         solution = solved.solution
@@ -201,3 +197,19 @@ class Engine:
         if solution.position is not None:
             self._last_placed = solution
         return solved._replace(events=events)
+
+    def _observe(self, epoch: Epoch) -> tuple[Observed, list[Event]]:
+        """Screen a rover epoch, and start afresh if the filters no longer describe the rover."""
+        rover, time, weather = self._rover, epoch.time, self._weather
+        fresh = weather is not None and abs(time - weather.time) < _WEATHER_LASTS
+        rover.site.pressure_hpa = weather.pressure_hpa if weather and fresh else None
+        antenna, window = rover.site.antenna, rover.window
+        events = rover.mount(self._settings.antenna or rover.info.antenna, time)
+        observed = rover.observe(epoch, self._orbits.glonass_channels)
+        restart = rover.window != window or rover.site.antenna is not antenna
+        if self._restored is not None:
+            events.append(warm_start(self._restored, observed, self._positioner.alone))
+            restart, self._restored = events[-1].type != "warm_start", None
+        if restart:
+            self._positioner.restart()
+        return observed, events

@@ -1,6 +1,7 @@
 """Solves each rover epoch in the best mode that the inputs allow."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,18 +9,19 @@ from rtpos.engine import report, why
 from rtpos.engine.base import Base
 from rtpos.engine.receiver import TAG_TOLERANCE, Observed, Receiver, View
 from rtpos.engine.settings import Settings
-from rtpos.engine.track import Result, Track
+from rtpos.engine.track import ContradictedError, Result, Track
 from rtpos.estimation.estimate import NoSolutionError
 from rtpos.estimation.prefit import between_receivers
 from rtpos.estimation.process import Options
 from rtpos.gnss.arrays import Floats
-from rtpos.gnss.solution import Event, Fix, Solution
+from rtpos.gnss.solution import Event, Fix, Sky, Solution
 from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits.catalog import Orbits
-from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade
 
 BASE_FRAME = "base"
+_BASE_MODES = "auto", "rtk", "dgnss"
+_FARTHEST_BASE_M = 100_000.0
 _STANDBY_EVERY = SECOND - TAG_TOLERANCE
 
 
@@ -68,32 +70,44 @@ class Positioner:
         except (ArithmeticError, ValueError) as failure:  # LinAlgError is a ValueError
             self.restart()
             event = Event("filter_restart", time, f"A numerical failure cost an epoch: {failure}")
-            return Solved(self._no_solution(observed, "a numerical failure", selection), [event])
+            return Solved(self.no_solution(time, "a numerical failure"), [event])
 
     def _solve(self, observed: Observed, view: View, base: Base | None) -> Solved:
-        time, mode, selection = observed.time, self._settings.mode, view.selection
+        mode, selection = self._settings.mode, view.selection
         self.alone.jump_s += observed.screened.clock_jump_s
         self.relative.jump_s += observed.screened.clock_jump_s
         events: list[Event] = []
-        wanted = mode in ("auto", "rtk", "dgnss")
-        no_base = None
-        if wanted and base is not None and base.serves(time):
+        no_base = self._why_no_base(base, view)
+        if base is not None and no_base is None and mode in _BASE_MODES:
             events += base.check_position(view)
             try:
                 return self._solved(observed, view, self._against(base, view), base, None, events)
+            except ContradictedError as failure:
+                events += base.check_position(view, suspected=True)
+                return Solved(self.no_solution(observed.time, str(failure)), events)
             except NoSolutionError as failure:
                 no_base = f"against the base, {failure}"
-        elif wanted:
-            no_base = why.base_unused(base, mode, time)
         try:
             return self._solved(observed, view, self._alone(view), None, no_base, events)
         except NoSolutionError as failure:
             reason = why.no_position(selection, str(failure))
-            return Solved(self._no_solution(observed, reason, selection), events)
+            sky = report.sky_of(observed, self._rover, selection, None)
+            return Solved(self.no_solution(observed.time, reason, sky), events)
 
-    def _no_solution(self, observed: Observed, reason: str, selection: Selection) -> Solution:
-        time = observed.time
-        sky = report.sky_of(observed, self._rover, selection, None)
+    def _why_no_base(self, base: Base | None, view: View) -> str | None:
+        """None if the base serves, or none is expected."""
+        mode, time, navigator = self._settings.mode, view.signals.time, self.alone.navigator
+        if mode not in _BASE_MODES or (mode == "auto" and base is None):
+            return None
+        if base is None or base.marker_ecef is None or not base.serves(time):
+            return why.base_unused(base, time)
+        if navigator is not None and mode == "auto" and view.selection.provider is not None:
+            distance_m = math.dist(navigator.position, base.marker_ecef)
+            if distance_m > _FARTHEST_BASE_M:
+                return f"the base is {distance_m / 1000:.0f} km away, so PPP does better"
+        return None
+
+    def no_solution(self, time: GpsTime, reason: str, sky: Sky | None = None) -> Solution:
         return Solution(time=time, utc=self._utc_text(time), fix=Fix.NONE, why=reason, sky=sky)
 
     def _alone(self, view: View) -> Result:

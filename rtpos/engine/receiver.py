@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtpos.engine.admission import plausible
 from rtpos.engine.settings import Settings
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.range_model import Models, RangeModel, Site
@@ -110,6 +111,7 @@ class Receiver:
             if window != self.window:
                 self.window = window
                 self._forget()
+        epoch = plausible(epoch)
         first = run_starts(epoch.sat)
         tracked, cn0_dbhz = epoch.sat[first], epoch.cn0_dbhz[first]
         if not self.uses(tracked).all():

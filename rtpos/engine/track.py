@@ -24,6 +24,10 @@ Linearise = Callable[[Floats], Prefit]
 _LEAST_STEP_S = 1e-3
 
 
+class ContradictedError(NoSolutionError):
+    """Either the epoch or the filter is wrong, and the next epochs will tell which."""
+
+
 class Result(NamedTuple):
     estimate: Estimate
     resolution: Resolution | None = None
@@ -43,6 +47,7 @@ class Track:
         self.jump_s = 0.0  # code jumps since its last epoch
         self._near_ecef: Floats | None = None
         self._resolver = Resolver()
+        self._contradictions = 0
 
     def solve_code(self, view: View, linearise: Linearise) -> Result:
         return Result(self._code_solution(view, linearise, self._tick(view.signals.time)))
@@ -53,9 +58,12 @@ class Track:
             try:
                 self.navigator.advance(elapsed_s)
                 return self._update(self.navigator, view, linearise)
-            except (LostTrackError, np.linalg.LinAlgError):
-                self.navigator = None
-                return self._start(view, linearise, elapsed_s)._replace(restarted=True)
+            except LostTrackError:
+                self._contradictions += 1
+                if self._contradictions <= tuning.MOST_CONTRADICTIONS:
+                    raise ContradictedError("this epoch contradicts the ones before it") from None
+            self.navigator = None
+            return self._start(view, linearise, elapsed_s)._replace(restarted=True)
         return self._start(view, linearise, elapsed_s)
 
     def new_navigator(self) -> Navigator:
@@ -99,7 +107,7 @@ class Track:
             if steps is not None:
                 hand_over(navigator.kalman, prefit, steps)
         estimate = navigator.update(prefit, linearise, self.jump_s)
-        self.jump_s = 0.0
+        self.jump_s, self._contradictions = 0.0, 0
         kalman, up = navigator.kalman, estimate.prefit.geometry.axes[2]
         resolution = self._resolver.resolve(kalman.x, kalman.covariance, navigator.candidates, up)
         return Result(estimate, resolution, navigator)

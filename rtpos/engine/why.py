@@ -27,12 +27,14 @@ def no_position(selection: Selection, failure: str) -> str:
     return failure
 
 
-def base_unused(base: Base | None, mode: Mode, time: GpsTime) -> str | None:
+def base_unused(base: Base | None, time: GpsTime) -> str:
     """Why a base that is wanted, or was there, does not serve."""
     if base is None or not base.epochs:
-        return "no base station's measurements have arrived" if mode in ("rtk", "dgnss") else None
+        return "no base station's measurements have arrived"
     if base.marker_ecef is None:
         return "the base has not stated its position: wait for RTCM 1005 or give --base-position"
+    if base.doubted:
+        return "the base is no longer where it said it was: waiting for its new position"
     latest = base.latest(time)
     if latest is None:
         return "the base's measurements are later than the rover's"

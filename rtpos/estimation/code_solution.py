@@ -88,8 +88,8 @@ class CodeSolver:
             measured = Rows(design, residual, variance * factor, shared)
             update = Update(prior, measured, tuning.OUTLIER_SIGMAS)
             if len(update.outliers) <= _MOST_OUTLIERS * len(rows):
-                break
-        return update, prior
+                return update, prior
+        raise NoSolutionError("the code measurements agree on no position")
 
     def _conclude(
         self, prefit: Prefit, rows: Ints, update: Update, prior: Floats, elapsed_s: float

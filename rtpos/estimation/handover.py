@@ -28,6 +28,10 @@ def hand_over(kalman: Kalman, prefit: Prefit, steps: Steps) -> None:
     orbit owes nothing to the old one's error, so that moves to the ambiguities and starts afresh.
     """
     layout = prefit.layout
+    former = (
+        states.FORMER_AMBIGUITY + layout.carrier[steps.new_orbit[layout.owner] | steps.new_bias]
+    )
+    kalman.drop(former)  # no slip can be repaired across a step
     unknown = np.isnan(steps.phase_m)
     step_m = np.where(unknown, 0.0, steps.phase_m)
     sigma_m = np.where(unknown, tuning.RANGE_JUMP_M, _STEP_SIGMA_M)

@@ -80,13 +80,14 @@ class Navigator:
             raise LostTrackError
         if self.options.linked:
             self.bridge = bridge(kalman)
+        variance = kalman.covariance.diagonal().copy()
         kalman.apply(update)
         if jump_s:
             self._settle_timing(jump_s, timing_s)
         if len(chosen.code):
             self.weights.learn(prefit, chosen, weighing, update, kalman, self._since_code_s)
             self._since_code_s = 0.0
-        self.process.follow_ionosphere(prefit, update.step)
+        self.process.follow_ionosphere(prefit, update.step, variance)
         estimate = self._conclude(prefit, chosen, update)
         if self.options.linked:
             kalman.link = kalman.covariance.copy()

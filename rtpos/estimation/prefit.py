@@ -35,6 +35,7 @@ class Geometry:
     by_troposphere: Floats
     by_ionosphere: Floats
     zenith_delay_m: float  # the modelled troposphere
+    weather_m: float  # the part of it that comes from a measured pressure
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)

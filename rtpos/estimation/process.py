@@ -3,6 +3,7 @@
 Every state but position is a first-order Gauss-Markov process, dx = -x dt / memory + walk dW.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Process:
         self.unseen_s = np.full(states.KEY_COUNT, np.inf)
         self._since_model_s = 0.0
         self._elapsed_s = np.inf
+        self._activity = 1.0  # of the ionosphere between two receivers, against the usual
+        self._weather_m: float | None = None
 
     def begin(self, prefit: Prefit, position: Floats, velocity: Floats) -> None:
         """Start the receiver's own states."""
@@ -49,6 +52,7 @@ class Process:
         value[states.POSITION], sigma[states.POSITION] = position, tuning.UNKNOWN_M
         if self._options.moving:
             value[states.VELOCITY], sigma[states.VELOCITY] = velocity, tuning.UNKNOWN_M_S
+            walk[states.WIND_UP] = tuning.TURNING_WALK_CYCLES
         sigma[states.CLOCK] = tuning.UNKNOWN_M
         sigma[states.CODE_DRIFT] = tuning.CODE_DRIFT_SIGMA_M_S
         walk[states.CODE_CLOCK], walk[states.CODE_DRIFT] = tuning.CODE_CLOCK_WALKS
@@ -109,16 +113,25 @@ class Process:
         if prefit.baseline is None:
             self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE.value))
             self._admit_ionosphere(prefit, seen)
+            others = clocks[clocks != states.SYSTEM_CLOCK] - states.SYSTEM_CLOCK
+            self._keep(states.SYSTEM_HEIGHT + others, tuning.SYSTEM_HEIGHT_SIGMA_M, 0.0)
+            self._follow_barometer(prefit.geometry.weather_m)
         else:
             multipath_m = tuning.PHASE_MULTIPATH_M * np.sqrt(prefit.roughness[layout.first[seen]])
             self._hold(states.RANGE_ERROR + layout.sat[seen], multipath_m, tuning.PHASE_MULTIPATH_S)
             self._hold(
                 np.array([_WET]), wet_delay_sigma_m(prefit.baseline), tuning.WET_DELAY_MEMORY_S
             )
-            sigma_m = vertical_ionosphere(self._ionosphere, prefit).local_sigma_m
+            sigma_m = vertical_ionosphere(self._ionosphere, prefit).local_sigma_m * self._activity
             if sigma_m > tuning.NEGLIGIBLE_M:
                 keys = states.SATELLITE_IONOSPHERE + layout.sat[seen]
                 self._hold(keys, sigma_m, tuning.IONOSPHERE_BASELINE_MEMORY_S)
+
+    def _follow_barometer(self, weather_m: float) -> None:
+        """When readings begin or end, the wet delay gives up or takes over their part."""
+        if self._weather_m is not None and bool(weather_m) != bool(self._weather_m):
+            self._kalman.x[_WET] -= weather_m - self._weather_m
+        self._weather_m = weather_m
 
     def _keep(self, keys: Ints, sigma: Floats | float, walk: float) -> None:
         """Mark random walks as seen, and start those that are new at zero."""
@@ -175,11 +188,15 @@ class Process:
         rows = Rows(design, residual, (2 * vertical.plane_sigma_m) ** 2)
         kalman.apply(Update(kalman.covariance, rows))
 
-    def follow_ionosphere(self, prefit: Prefit, step: Floats) -> None:
-        """Let each satellite's ionosphere wander as fast as it has just been seen to."""
-        if prefit.baseline is not None:
-            return
+    def follow_ionosphere(self, prefit: Prefit, step: Floats, before: Floats) -> None:
+        """Let the ionosphere wander as fast as it has just been seen to.
+
+        `step` is what an update did to the states, and `before` their variances before it.
+        """
         keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[prefit.visible]
+        if prefit.baseline is not None:
+            self._follow_activity(self._kalman.index[keys], step, before)
+            return
         moved = np.minimum(
             step[self._kalman.index[keys]] ** 2 / self._elapsed_s, 9 * self.diffusion[keys]
         )
@@ -187,6 +204,17 @@ class Process:
         self.diffusion[keys] += 0.1 * (least + 2 * moved - self.diffusion[keys])
         if self._since_model_s >= tuning.IONOSPHERE_MODEL_EVERY_S:
             self._consult_ionosphere_model(prefit)
+
+    def _follow_activity(self, at: Ints, step: Floats, before: Floats) -> None:
+        """An update moves a state by as much as it takes off its variance, if that was right."""
+        at = at[at >= 0]
+        gained = 1 - self._kalman.covariance.diagonal()[at] / before[at]
+        surprise = np.minimum(step[at] ** 2 / before[at], 9 * gained).sum() - gained.sum()
+        least, most = tuning.IONOSPHERE_ACTIVITY_RANGE
+        activity = self._activity * math.exp(
+            surprise / (tuning.IONOSPHERE_ACTIVITY_ROWS + 2 * gained.sum())
+        )
+        self._activity = min(max(activity, least), most)
 
     def set_ambiguity_walks(self, prefit: Prefit, rows: Ints) -> None:
         layout = prefit.layout

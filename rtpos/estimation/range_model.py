@@ -119,7 +119,11 @@ class RangeModel:
         azimuth, elevation = azimuth_elevation(sight_enu)
 
         aloft = place._replace(height=place.height + self.site.antenna_enu[2])
-        hydrostatic_m, wet_m = zenith_delays(aloft, time, self.site.pressure_hpa)
+        hydrostatic_m, wet_m = zenith_delays(aloft, time)
+        weather_m = 0.0
+        if self._absolute and self.site.pressure_hpa is not None:  # a base has no barometer
+            weather_m = zenith_delays(aloft, time, self.site.pressure_hpa)[0] - hydrostatic_m
+            hydrostatic_m += weather_m
         sine = np.maximum(sight_enu[:, 2], _LOWEST_SINE)
         to_hydrostatic, to_wet, to_gradient = Mapping(aloft, time).factors(sine)
         troposphere_m = hydrostatic_m * to_hydrostatic + wet_m * to_wet
@@ -133,7 +137,7 @@ class RangeModel:
         by_position = troposphere_m[:, None] * (axes[2] / -_SCALE_HEIGHT_M) - sight_ecef
         geometry = Geometry(
             marker, place, axes, sight_enu, azimuth, elevation, rate_m_s,
-            by_position, by_troposphere, by_ionosphere, hydrostatic_m + wet_m,
+            by_position, by_troposphere, by_ionosphere, hydrostatic_m + wet_m, weather_m,
         )  # fmt: skip
         return geometry, sight_ecef, range_m + troposphere_m
 

@@ -56,18 +56,21 @@ def _design(kalman: Kalman, prefit: Prefit, chosen: Chosen, more_rows: int) -> F
     receiver[:, states.TROPOSPHERE] = geometry.by_troposphere
     receiver[:, states.IONOSPHERE] = geometry.by_ionosphere
     receiver[:, states.TIMING] = geometry.range_rate_m_s
-    receiver = receiver.take(layout.owner[rows], 0)
+    owner = layout.owner[rows]
+    receiver = receiver.take(owner, 0)
     dispersion = layout.ionosphere[rows]
     dispersion[codes:] *= -1
     receiver[:, states.IONOSPHERE] *= dispersion[:, None]
     receiver[:codes, states.CODE_CLOCK] = 1.0
     receiver[codes:, states.CHANNEL_BIAS] = layout.channel[chosen.phase]
+    receiver[codes:, states.WIND_UP] = layout.wavelength_m[chosen.phase]
 
     # A state that does not exist has index -1, which lands in a spare last column.
     design = np.zeros((ranges + more_rows, len(kalman.x) + 1))
     design[:ranges, :_RECEIVER] = receiver
-    line, sat = np.arange(ranges), layout.row_sat[rows]
-    design[line, index[states.SYSTEM_CLOCK :][layout.system[rows]]] = 1.0
+    line, sat, system = np.arange(ranges), layout.row_sat[rows], layout.system[rows]
+    design[line, index[states.SYSTEM_CLOCK :][system]] = 1.0
+    design[line, index[states.SYSTEM_HEIGHT :][system]] = -geometry.sight_enu[owner, 2]
     design[line, index[states.RANGE_ERROR :][sat]] = 1.0
     design[line, index[states.SATELLITE_IONOSPHERE :][sat]] = receiver[:, states.IONOSPHERE.start]
     design[line[:codes], index[states.RECEIVER_BIAS :][layout.kind[chosen.code]]] = 1.0
@@ -84,4 +87,8 @@ def _shared_noise(prefit: Prefit, chosen: Chosen, count: int) -> Floats | None:
     owner = prefit.layout.owner[chosen.both]
     spread = np.zeros((count, len(prefit.jitter_m)))
     spread[np.arange(len(owner)), owner] = prefit.jitter_m[owner]
+    if prefit.baseline is not None:  # since an old base epoch the ionosphere has moved as well
+        dispersive = spread.copy()
+        dispersive[: len(owner)] *= prefit.layout.ionosphere[chosen.both, None]
+        spread = np.hstack((spread, dispersive)) * 0.5**0.5
     return spread @ spread.T

@@ -21,10 +21,12 @@ IONOSPHERE = slice(11, 14)  # m on L1: vertical delay; its north and east slopes
 CODE_CLOCK = 14  # m: how far the clock in the code has run from the clock in the phase
 CODE_DRIFT = 15  # m/s: some u-blox receivers let the two part at 0.9 m/s
 CHANNEL_BIAS = 16  # m of GLONASS phase per frequency channel, between two receivers
-RECEIVER_KEYS = np.arange(17)
+WIND_UP = 17  # cycles: how far the antenna has turned, which adds the same to every phase
+RECEIVER_KEYS = np.arange(18)
 
 SYSTEM_CLOCK = len(RECEIVER_KEYS)  # + system. m, against the receiver's clock
-RECEIVER_BIAS = SYSTEM_CLOCK + len(System)  # + system * SIGNAL_COUNT + signal. m of code
+SYSTEM_HEIGHT = SYSTEM_CLOCK + len(System)  # + system. m: its phase centre above GPS's
+RECEIVER_BIAS = SYSTEM_HEIGHT + len(System)  # + system * SIGNAL_COUNT + signal. m of code
 SATELLITE_IONOSPHERE = RECEIVER_BIAS + len(System) * SIGNAL_COUNT  # + satellite. m, vertical
 RANGE_ERROR = SATELLITE_IONOSPHERE + SATELLITE_COUNT  # + satellite. m of orbit and clock error
 CODE_BIAS = RANGE_ERROR + SATELLITE_COUNT  # + carrier. m

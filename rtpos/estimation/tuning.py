@@ -32,16 +32,19 @@ SLIP_CYCLES = 0.4  # a rejected phase this far off is a slip at once, not after 
 
 # Motion.
 ACCELERATION_WALK_M_S = 1.5  # a car in town; loose enough to leave carrier phase in charge
+TURNING_WALK_CYCLES = 0.1  # a quarter turn in a few seconds
 UNKNOWN_M = 100.0  # stands for no knowledge, yet leaves ten digits for millimetres
 UNKNOWN_M_S = 100.0
 RELINEARISE_M = 30.0  # beyond this step the models' curvature passes a millimetre
 LONGEST_GAP_S = 300.0  # after a longer silence nothing worth keeping is left
+MOST_CONTRADICTIONS = 2  # epochs in a row that are taken for faults before the filter is
 
 # The receiver.
 RECEIVER_BIAS_SIGMA_M = 30.0  # code delays between bands and systems
 RECEIVER_BIAS_WALK_M = 0.003  # they follow temperature
 CODE_DRIFT_SIGMA_M_S = 1.0  # between the clocks in code and phase
 CODE_CLOCK_WALKS = (0.01, 1e-5)  # m and m/s
+SYSTEM_HEIGHT_SIGMA_M = 0.01  # calibrations and the IGS frame rest on GPS; others may sit apart
 GLONASS_CODE_BIAS_M = 1.5  # differs by channel and receiver
 GLONASS_CHANNEL_BIAS_M = 0.03  # of phase, per channel, between makes (Wanninger 2012)
 CODE_BIAS_STATE_M = 0.25  # a bias less certain than this gets a state; smaller ones count as noise
@@ -67,6 +70,8 @@ IONOSPHERE_LOCAL_MEMORY_S = 14400.0
 IONOSPHERE_MODEL_EVERY_S = 900.0  # a model's errors last, so it is consulted seldom
 IONOSPHERE_PER_BASELINE = 1e-6  # between two receivers, per metre: an active mid-latitude day
 IONOSPHERE_BASELINE_MEMORY_S = 900.0  # travelling disturbances
+IONOSPHERE_ACTIVITY_RANGE = (0.5, 10.0)  # that figure follows the data, from night to storm
+IONOSPHERE_ACTIVITY_ROWS = 10.0  # how many well-checked rows it takes to move it
 NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 
 # Orbits and clocks, by `Grade`: none, broadcast, SSR, precise.
@@ -79,7 +84,7 @@ CODE_LED_WALK_M = 0.01  # DGNSS: so fast that phase carries position for minutes
 AMBIGUITY_WALK_M = 2e-5  # slow multipath and antenna errors, times the signal's roughness
 AMBIGUITY_BASELINE_WALK_M = 2e-5
 GPS_L5_WALK_M = 4e-4  # L5 drifts against the L1-L2 clock by up to 10 cm (Montenbruck et al. 2012)
-UNKNOWN_ATTITUDE_WALK_M = 0.003  # a yaw turn winds up to half a cycle in minutes
+UNKNOWN_ATTITUDE_WALK_M = 0.002  # a yaw turn winds up to half a cycle in minutes
 
 # An old base epoch: the satellite's clock and the ionosphere have moved since.
 BASE_AGE_WALK_M = 0.001

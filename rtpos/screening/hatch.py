@@ -9,6 +9,8 @@ from rtpos.gnss.time import SECOND
 from rtpos.screening.screened import Screened
 from rtpos.screening.table import SignalTable, signal_keys
 
+WILD_M = 30.0  # a code this far from its average is a fault, and begins a new one
+
 
 class Smoothed(NamedTuple):
     """By row. Without phase, the code is as measured."""
@@ -41,6 +43,7 @@ class Hatch:
         # Some receivers' code and phase clocks drift apart: what all signals share is no noise.
         if goes_on.any():
             mean_m += np.median((offset_m - mean_m)[goes_on])
+        goes_on &= np.abs(offset_m - mean_m) < WILD_M
         count = np.where(goes_on, np.minimum(count + 1, longest), 1.0)
         mean_m = np.where(goes_on, mean_m + (offset_m - mean_m) / count, offset_m)
         self._table.values[:, columns] = np.full(len(rows), now_s), arc, mean_m, count

@@ -1,0 +1,52 @@
+"""What keeps one bad epoch from costing more than itself."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtpos.estimation.tuning import LONGEST_GAP_S
+from rtpos.gnss.observations import Epoch
+from rtpos.gnss.time import GpsTime, from_seconds
+
+# The ranges outside which no receiver measures. Code allows for a clock a second off.
+_COLUMNS = "code_m", "phase_cycles", "doppler_hz", "cn0_dbhz", "lock_s"
+_LARGEST = np.array([[4e8], [1e11], [1e6], [100.0], [1e9]])
+
+
+def plausible(epoch: Epoch) -> Epoch:
+    """The epoch, with values that cannot be real marked as missing."""
+    values = np.array([getattr(epoch, name) for name in _COLUMNS])
+    wild = np.abs(values) > _LARGEST
+    if not np.count_nonzero(wild):
+        return epoch
+    code_m, phase_cycles, doppler_hz, cn0_dbhz, lock_s = np.where(wild, np.nan, values)
+    return replace(
+        epoch,
+        code_m=code_m,
+        phase_cycles=phase_cycles,
+        doppler_hz=doppler_hz,
+        cn0_dbhz=cn0_dbhz,
+        lock_s=lock_s,
+    )
+
+
+class TimeGate:
+    """Believes a step back in time, or far ahead, only when the next epoch bears it out."""
+
+    def __init__(self) -> None:
+        self._last: GpsTime | None = None
+        self._doubted: GpsTime | None = None
+        self._interval: int | None = None
+
+    def admits(self, time: GpsTime) -> bool:
+        if self._last is not None:
+            step, doubted = time - self._last, self._doubted
+            usual = step if self._interval is None else 2 * self._interval
+            if not 0 <= step <= max(usual, from_seconds(LONGEST_GAP_S)):
+                self._doubted = time
+                if doubted is None or time <= doubted:
+                    return False
+                step = time - doubted
+            self._interval = step
+        self._last, self._doubted = time, None
+        return True
