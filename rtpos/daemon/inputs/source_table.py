@@ -12,7 +12,7 @@ _FIELDS = 18
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Mount:
-    """Text is as the caster wrote it, less any control characters."""
+    """Text is as the caster wrote it, less control characters and outer spaces."""
 
     name: str
     identifier: str
@@ -37,12 +37,20 @@ async def read_source_table(body: AsyncIterator[bytes]) -> list[Mount]:
         if b"ENDSOURCETABLE" in table[-len(piece) - 16 :]:
             break
     lines = bytes(table).splitlines()
-    return [_mount(line.decode(errors="replace")) for line in lines if line.startswith(b"STR;")]
+    return [_mount(_decoded(line)) for line in lines if line.startswith(b"STR;")]
+
+
+def _decoded(line: bytes) -> str:
+    """Each operator writes their own line, so one table may mix encodings."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def _mount(line: str) -> Mount:
     printable = line if line.isprintable() else "".join(filter(str.isprintable, line))
-    fields = printable.split(";") + [""] * _FIELDS
+    fields = [field.strip() for field in printable.split(";")] + [""] * _FIELDS
     return Mount(
         name=fields[1],
         identifier=fields[2],
@@ -61,7 +69,7 @@ def _mount(line: str) -> Mount:
 
 def _place(lat: str, lon: str) -> tuple[float, float] | None:
     with suppress(ValueError):
-        lat_deg, lon_deg = float(lat), float(lon)
+        lat_deg, lon_deg = float(lat.replace(",", ".")), float(lon.replace(",", "."))
         if abs(lat_deg) <= 90 and abs(lon_deg) <= 360 and (lat_deg or lon_deg):
             return lat_deg, lon_deg
     return None
