@@ -16,6 +16,7 @@ class DaemonConfig:
     files: tuple[Path, ...] = ()  # models and products, such as ANTEX and BLQ
     settings: Settings = field(default_factory=Settings)
     outputs: OutputConfig = field(default_factory=OutputConfig, repr=False)
+    frame: str | None = None  # the reference frame to give positions in, such as ETRF2000
     date: GpsTime | None = None  # for streams that carry no week
     record: Path | None = None
     record_quota: int = 2 * 10**9  # bytes, for all of the recording's files together

@@ -12,6 +12,7 @@ import structlog
 
 from rtpos.daemon import supervision, systemd
 from rtpos.daemon.config import DaemonConfig
+from rtpos.daemon.datum import Datum
 from rtpos.daemon.event_log import log_event
 from rtpos.daemon.feeds import Feeds
 from rtpos.daemon.intake import Piece
@@ -45,7 +46,8 @@ class Daemon:
         self._run_name = uuid.uuid4().hex
         self._feeds = Feeds(config, self._gga)
         self._intake = self._feeds.intake
-        self._models = [(path, _model_kind(path)) for path in config.files]
+        self._models = [(path, model_kind(path)) for path in config.files]
+        self._datum = Datum(config.frame) if config.frame else None
         self._publisher = Publisher(config.outputs, self.status, lossless=self._feeds.rover_is_log)
         self._state_file = StateFile(config.state) if config.state else None
         self._warm_state = self._state_file.load() if self._state_file else None
@@ -128,7 +130,7 @@ class Daemon:
 
     def _process(self, message: Message, source: Source) -> bool:
         items = supervision.process(self._engine, message, source)
-        for item in items:
+        for item in self._datum.convert(items) if self._datum else items:
             self._emit(item)
         return bool(items)
 
@@ -151,7 +153,7 @@ class Daemon:
             run=self._run_name,
             part=part,
             sources=tuple(health.source for health in self._intake.inputs),
-            settings=asdict(self._config.settings),
+            settings=asdict(self._config.settings) | {"frame": self._config.frame},
             date=now if part else self._feeds.date,
             fallback_date=self._feeds.fallback_date,
             state=self._snapshot() if part else self._warm_state,
@@ -193,7 +195,8 @@ class Daemon:
         return "; ".join([f"{last.fix} at {last.utc}" if last else "no epoch yet", *down])
 
 
-def _model_kind(path: Path) -> FileKind:
+def model_kind(path: Path) -> FileKind:
+    """What a FILE of `rtpos run` holds. UsageError if that is measurements."""
     kind = identify(path)
     if kind in (FileKind.RECORDING, FileKind.RAW_LOG, FileKind.OBSERVATIONS):
         raise UsageError(f"{path} holds measurements: use `rtpos replay`, or --rover file:PATH")

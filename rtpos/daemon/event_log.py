@@ -8,6 +8,7 @@ _LEVELS = {
     "clock_jump": "debug",
     "antenna": "warning",
     "base_position": "warning",
+    "frame_kept": "warning",
     "no_week": "warning",
     "input_down": "warning",
     "epochs_shed": "warning",

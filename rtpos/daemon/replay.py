@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from rtpos.daemon.datum import Datum
 from rtpos.daemon.supervision import process, start_engine
 from rtpos.engine.engine import Engine
 from rtpos.engine.settings import Settings
@@ -24,8 +25,8 @@ BASE_LEAD = 60 * SECOND  # a sparse base's last epoch before the window still se
 class Replay:
     """Iterating gives every solution and event.
 
-    `overrides` holds fields of `Settings`, which win over a recording's own. `start` and `end`
-    are inclusive, and drop epochs but never orbits or corrections.
+    `overrides` holds fields of `Settings`. They and `frame` win over a recording's own. `start`
+    and `end` are inclusive, and drop epochs but never orbits or corrections.
     """
 
     playback: Playback
@@ -33,13 +34,19 @@ class Replay:
     start: GpsTime | None = None
     end: GpsTime | None = None
     smooth: bool = False
+    frame: str | None = None
     engine: Engine = field(init=False)  # the one at work: each recorded run has its own
     settings: Settings = field(init=False)
+    _datum: Datum | None = field(init=False)
 
     def __post_init__(self) -> None:
         self._begin(Start({}, None))
 
     def __iter__(self) -> Iterator[Solution | Event]:
+        for item in self._solved():
+            yield from self._datum.convert([item]) if self._datum else [item]
+
+    def _solved(self) -> Iterator[Solution | Event]:
         first = 0 if self.start is None else self.start - TAG_TOLERANCE
         last = None if self.end is None else self.end + TAG_TOLERANCE
         for item, source in self.playback.steps():
@@ -64,5 +71,7 @@ class Replay:
         except msgspec.ValidationError as error:
             raise InputError(f"the recording's settings cannot be used: {error}") from None
         self.settings = replace(recorded, **self.overrides)
+        frame = self.frame or start.settings.get("frame")
+        self._datum = Datum(str(frame)) if frame else None
         self.engine, refusal = start_engine(self.settings, start.state, smooth=self.smooth)
         return [refusal] if refusal else []

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from rtpos.daemon.config import DaemonConfig
-from rtpos.daemon.daemon import _model_kind
+from rtpos.daemon.daemon import model_kind
 from rtpos.daemon.doctor.connection import is_noise
 from rtpos.daemon.doctor.diagnosis import diagnose
 from rtpos.daemon.doctor.evidence import Evidence, Heard
@@ -39,7 +39,7 @@ class Listener:
         self._feeds = Feeds(config, self._gga)
         self.evidence = Evidence(self._feeds.intake, config.settings)
         for path in config.files:
-            for message in read_messages(path, _model_kind(path)):
+            for message in read_messages(path, model_kind(path)):
                 self.evidence.add(message, ROVER)
 
     async def run(self, tell: Callable[[str], None]) -> None:
