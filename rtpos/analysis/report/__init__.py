@@ -1,0 +1,1 @@
+"""Self-contained HTML pages about a replay or a quality check."""
