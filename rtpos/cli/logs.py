@@ -19,17 +19,21 @@ class _Stderr:
     debug = info = warning = error = critical = msg
 
 
+def is_json(log_format: str) -> bool:
+    under_systemd = "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty()
+    return log_format == "json" or (log_format == "auto" and under_systemd)
+
+
 def configure(level: str = "info", log_format: str = "auto") -> None:
     import logging
 
     import structlog  # a tenth of a second, which a quiet replay never pays
 
-    under_systemd = "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty()
     processors: list[structlog.typing.Processor] = [
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso", utc=True),
     ]
-    if log_format == "json" or (log_format == "auto" and under_systemd):
+    if is_json(log_format):
         processors += [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     else:
         # A rich traceback would print local variables, passwords among them.

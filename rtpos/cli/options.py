@@ -90,6 +90,7 @@ solver_options = together(
         "Forget the filter at whole multiples of GPS time.",
         type=number("seconds", 0.001, _YEAR_S),
     ),
+    option("--frame", "Give positions in this frame, such as ETRF2000.", metavar="NAME"),
     date_option,
 )
 

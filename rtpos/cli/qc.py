@@ -11,13 +11,12 @@ from rich.console import Console
 from rtpos.analysis.quality import check_quality
 from rtpos.analysis.quality_run import QualitySettings
 from rtpos.analysis.quality_tables import tables
-from rtpos.cli import options
+from rtpos.cli import options, results
 from rtpos.cli.options import option
 from rtpos.cli.progress import progress_bar
 from rtpos.cli.values import SYSTEMS, number
 from rtpos.daemon.outputs.targets import split_target
-from rtpos.formats.files import identify
-from rtpos.gnss.errors import InputError, UsageError
+from rtpos.gnss.errors import UsageError
 from rtpos.gnss.satellites import SYSTEM_LETTERS
 
 NARROWEST_COLUMNS = 80  # the tables would lose digits in fewer
@@ -26,6 +25,7 @@ NARROWEST_COLUMNS = 80  # the tables would lose digits in fewer
 @click.command("qc")
 @options.files_argument
 @click.option("--json", help="Write the figures as JSON to a path, or -.", metavar="TARGET")
+@results.report_option
 @option("--systems", f"[default: {SYSTEM_LETTERS}]", type=SYSTEMS, default=SYSTEM_LETTERS)
 @option(
     "--elevation-mask",
@@ -44,6 +44,7 @@ def command(**values: Any) -> None:
     if not values["files"]:
         raise UsageError("qc needs at least one FILE")
     target = _json_path(values["json"], values["files"]) if values["json"] else None
+    results.check_outputs(values, [target] if target else [], values["files"])
     settings = QualitySettings(
         systems=values["systems"], elevation_mask=values["elevation_mask"], date=values["date"]
     )
@@ -56,24 +57,16 @@ def command(**values: Any) -> None:
         console = Console()
         console.width = max(console.width, NARROWEST_COLUMNS)
         console.print(*tables(report))
+    if values["report"]:
+        from rtpos.analysis.report.quality_page import quality_page
+
+        values["report"].write_text(quality_page(report), encoding="utf-8")
 
 
 def _json_path(target: str, files: Sequence[Path]) -> str:
-    """Checked before the work starts. `--json` before a list of files must not cost one of them."""
     scheme, address, query = split_target(target)
     if scheme != "file" or query:
         raise UsageError(f"qc writes its JSON to a path or -, not to {target}")
-    path = Path(address)
-    if address != "-" and (path.is_dir() or not path.parent.is_dir()):
-        raise UsageError(f"cannot write {path}: it is a folder, or its folder does not exist")
-    if path.is_file() and (path.resolve() in map(Path.resolve, files) or _is_gnss_data(path)):
-        raise UsageError(f"--json would overwrite the GNSS data in {path}")
+    if address != "-":
+        results.check_result_file("--json", Path(address), files)
     return address
-
-
-def _is_gnss_data(path: Path) -> bool:
-    try:
-        identify(path)
-    except InputError:
-        return False
-    return True

@@ -1,18 +1,21 @@
 """`rtpos replay`: positions from files."""
 
 import os
+import re
 import sys
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
-from rtpos.cli import logs, options
+from rtpos.analysis.report.run_log import RunLog
+from rtpos.analysis.summary import Survey, summary_rows
+from rtpos.cli import logs, options, results
 from rtpos.cli.options import Values, option, switch
-from rtpos.cli.values import FILE, GPS_TIME, number
+from rtpos.cli.values import ECEF, FILE, GPS_TIME, number
 from rtpos.daemon.event_log import level_of, log_event
 from rtpos.daemon.outputs.config import OutputConfig
 from rtpos.daemon.pacing import Pacer
@@ -24,7 +27,11 @@ from rtpos.formats.position_json import position_line
 from rtpos.gnss.errors import UsageError
 from rtpos.gnss.solution import Event, Solution
 
+if TYPE_CHECKING:
+    from rtpos.analysis.report.reference import Reference
+
 Items = Iterable[Solution | Event]
+Keeper = Callable[[Solution | Event], None]
 EPOCHS_PER_DRAIN = 16  # few enough for every output's queue, and for a live page to stay live
 
 
@@ -39,6 +46,9 @@ EPOCHS_PER_DRAIN = 16  # few enough for every output's queue, and for a live pag
 @option("--speed", "Play at this multiple of real time.", type=number("X", 0.001, 1e6))
 @options.solver_options
 @options.output_options
+@results.summary_option
+@results.report_option
+@option("--reference", "The truth, for the report: a point, SINEX or CSV.", metavar="X,Y,Z|FILE")
 @options.log_options("warning")
 def command(**values: Any) -> None:
     """Position from recordings, raw logs or RINEX files, with any products and models.
@@ -49,12 +59,15 @@ def command(**values: Any) -> None:
     replay = replay_from(values)
     outputs = options.outputs_from(values)
     targets = options.targets_of(outputs)
-    _refuse_to_overwrite([*values["files"], *values["base"]], targets)
+    truth_file = _reference_file(values)
+    results.check_outputs(values, targets, [*values["files"], *values["base"], *truth_file])
+    reference = _reference(values) if values["reference"] else None
     pacer = Pacer(values["speed"]) if values["speed"] else None
-    tally = Tally()
-    items: Items = _noted(replay, tally, values["log_level"], values["log_format"])
+    tally, survey, log = Tally(), Survey(), RunLog()
+    keepers = [tally.add, survey.add, *([log.add] if values["report"] else [])]
+    items: Items = _noted(replay, keepers, values["log_level"], values["log_format"])
 
-    to_stdout = any(target.partition("?")[0] == "-" for target in targets)
+    to_stdout = results.uses_stdout(targets)
     watched = sys.stdout.isatty() and not to_stdout
     if watched or (sys.stderr.isatty() and not sys.stdout.isatty()):
         from rtpos.cli.terminal import with_progress
@@ -71,10 +84,18 @@ def command(**values: Any) -> None:
 
     windowed = replay.start is not None or replay.end is not None
     tally.require_position("between --start and --end" if windowed else "in the input")
+    static = survey if replay.settings.motion == "static" else None
     if watched:
-        from rtpos.cli.terminal import print_summary
+        results.print_rows(summary_rows(tally, static), to_stderr=False)
+    elif static:
+        results.print_rows(static.rows(), to_stderr=to_stdout or not targets)
+    results.write_summary(survey, values)
+    if values["report"]:
+        from rtpos.analysis.report.replay_page import Run, replay_page
 
-        print_summary(tally)
+        files = [*values["files"], *values["base"]]
+        run = Run(values["name"], files, replay.settings, tally, static, log)
+        values["report"].write_text(replay_page(run, reference), encoding="utf-8")
 
 
 def replay_from(values: Values) -> Replay:
@@ -86,22 +107,38 @@ def replay_from(values: Values) -> Replay:
     playback = Playback(
         values["files"], values["base"], values["date"], centre_of_mass=values["centre_of_mass"]
     )
-    return Replay(playback, options.given(Settings, values), start, end, values["smooth"])
+    overrides = options.given(Settings, values)
+    return Replay(playback, overrides, start, end, values["smooth"], values["frame"])
 
 
-def _refuse_to_overwrite(inputs: list[Path], targets: list[str]) -> None:
-    for target in targets:
-        with suppress(OSError):  # most targets are not existing files
-            if any(path.samefile(target.partition("?")[0]) for path in inputs):
-                raise UsageError(f"{target} is an input, so it cannot be an output")
+def _reference_file(values: Values) -> list[Path]:
+    """The file that --reference names, unless it gives numbers."""
+    text = values["reference"]
+    return [Path(text)] if text and not re.fullmatch(r"[-+\d.,\s]+", text) else []
 
 
-def _noted(items: Items, tally: Tally, level: str, log_format: str) -> Iterator[Solution | Event]:
-    """Counts what passes, and logs the events."""
+def _reference(values: Values) -> "Reference":
+    from rtpos.analysis.report.reference import Point, read_reference
+
+    if not values["report"]:
+        raise UsageError("--reference needs --report")
+    for path in _reference_file(values):
+        return read_reference(path, values["name"])
+    try:
+        return Point(values["reference"], np.array(ECEF(values["reference"])))
+    except click.BadParameter as error:
+        raise UsageError(f"--reference: {error.message}") from None
+
+
+def _noted(
+    items: Items, keepers: Sequence[Keeper], level: str, log_format: str
+) -> Iterator[Solution | Event]:
+    """Shows each keeper what passes, and logs the events."""
     shown = logs.LEVELS[logs.LEVELS.index(level) :]
     configured = False
     for item in items:
-        tally.add(item)
+        for keep in keepers:
+            keep(item)
         if isinstance(item, Event) and level_of(item) in shown:
             if not configured:
                 logs.configure(level, log_format)

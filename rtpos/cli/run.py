@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import click
+import structlog
 
-from rtpos.cli import logs, options
+from rtpos.analysis.summary import Survey
+from rtpos.cli import logs, options, results
 from rtpos.cli.options import Values, option
 from rtpos.cli.values import FILE, SIZE, number
 from rtpos.daemon.config import DaemonConfig
@@ -44,6 +46,7 @@ daemon_options = options.together(
     ),
     options.solver_options,
     options.output_options,
+    results.summary_option,
     options.log_options("info"),
 )
 
@@ -60,7 +63,17 @@ def command(**values: Any) -> None:
     config = config_from(values)
     if not options.targets_of(config.outputs):
         config = replace(config, outputs=replace(config.outputs, json=("-",)))
-    asyncio.run(_run(config))
+    targets = options.targets_of(config.outputs)
+    urls = filter(None, (config.rover, config.base, *config.corrections))
+    results.check_outputs(values, targets, [*config.files, *results.paths_among(urls)])
+    survey = Survey() if config.settings.motion == "static" else None
+    asyncio.run(_run(config, survey))
+    if survey and survey.result:
+        if logs.is_json(values["log_format"]):
+            structlog.get_logger().info("static result", **survey.record(values["name"]))
+        else:
+            results.print_rows(survey.rows(), to_stderr=results.uses_stdout(targets))
+        results.write_summary(survey, values)
 
 
 def config_from(values: Values) -> DaemonConfig:
@@ -84,8 +97,8 @@ def stop_on_signals() -> asyncio.Event:
     return stop
 
 
-async def _run(config: DaemonConfig) -> None:
+async def _run(config: DaemonConfig, survey: Survey | None) -> None:
     stop = stop_on_signals()
-    daemon = Daemon(config)
+    daemon = Daemon(config, survey.add if survey else None)
     gc.freeze()  # or each full collection would walk every imported object, and delay an epoch
     await daemon.run(stop)
