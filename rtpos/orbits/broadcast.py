@@ -14,7 +14,6 @@ from rtpos.gnss.satellites import SATELLITE_COUNT, UNKNOWN_CHANNEL
 from rtpos.gnss.time import HOUR, SECOND, GpsTime
 from rtpos.orbits import ephemeris_rules as rules
 from rtpos.orbits import glonass, kepler, tracks
-from rtpos.orbits.group_delays import clock_bands, group_delays
 from rtpos.orbits.span import NEVER, Span, span_around
 
 # Spent ephemerides are dropped as epochs pass. These bounds hold where no epoch comes.
@@ -31,11 +30,11 @@ _HALF_WIDTH_S = 1900.0
 
 
 class Entry:
-    """An ephemeris, with all that follows from it."""
+    """An ephemeris, with what decides whether it is used."""
 
     __slots__ = (
-        "bands", "delays", "eph", "healthy", "issue", "second_choice", "source", "ssr_issue",
-        "takeover", "track", "track_key", "usable",
+        "eph", "healthy", "issue", "second_choice", "source", "ssr_issue", "takeover", "track",
+        "track_key", "usable",
     )  # fmt: skip
 
     def __init__(self, eph: Ephemeris, source: Source) -> None:
@@ -46,8 +45,6 @@ class Entry:
         self.healthy = rules.is_healthy(eph)
         self.second_choice = rules.is_second_choice(eph)
         self.ssr_issue = rules.ssr_issue(eph)
-        self.bands = clock_bands(eph)
-        self.delays = group_delays(eph)
         self.issue = hash((eph.toe, eph.iode, self.second_choice, round(_clock_s(eph) * 1e9)))
         self.track = tracks.NO_TRACK
         self.track_key: tuple[int, bool] | None = None

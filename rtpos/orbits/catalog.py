@@ -17,6 +17,7 @@ from rtpos.orbits.bias_products import BiasProducts
 from rtpos.orbits.biases import NO_CODES, BiasTable, CodeModel, PhaseModel, StatedCodes, code_model
 from rtpos.orbits.broadcast import Entry, Ephemerides
 from rtpos.orbits.draft import Draft
+from rtpos.orbits.group_delays import clock_bands, group_delays
 from rtpos.orbits.precise import PreciseProducts
 from rtpos.orbits.providers import Providers
 from rtpos.orbits.selection import Selection, TrackStack
@@ -160,7 +161,7 @@ def _code_model(
     system = system_of(sat)
     # HAS corrects the broadcast clock and keeps its reference; other streams follow the IGS.
     as_broadcast = grade == Grade.BROADCAST or (grade == _SSR and stream and stream.is_has)
-    bands = entry.bands if entry and as_broadcast else PRECISE_BANDS[system]
+    bands = clock_bands(entry.eph) if entry and as_broadcast else PRECISE_BANDS[system]
     own = from_stream is not None or grade == _PRECISE
     stated = from_stream or from_files or NO_CODES
-    return code_model(system, bands, entry.delays if entry else (), stated, own)
+    return code_model(system, bands, group_delays(entry.eph) if entry else (), stated, own)

@@ -14,6 +14,7 @@ from rtpos.gnss.products import PreciseClocks, PreciseOrbits
 from rtpos.gnss.time import MINUTE, SECOND, GpsTime
 from rtpos.orbits.samples import (
     Coverage,
+    Rows,
     Samples,
     last_row_where,
     next_row_where,
@@ -41,9 +42,8 @@ class ClockTable:
         earlier = np.take_along_axis(np.roll(before, 1, axis=0), before, axis=0)
         longest_s = max(interval, _LONGEST_BRIDGE) / SECOND
         times_s = np.append(self._times_s, np.inf)  # which rows -1 and "past the end" both read
-        with np.errstate(invalid="ignore"):
-            bridged = (after > before) & (np.abs(times_s[after] - times_s[before]) <= longest_s)
-            carried = (earlier < before) & (np.abs(times_s[before] - times_s[earlier]) <= longest_s)
+        bridged = (after > before) & _are_near(times_s, before, after, longest_s)
+        carried = (earlier < before) & _are_near(times_s, earlier, before, longest_s)
         bridged[-1] = False
         self.coverage = Coverage(self.samples, bridged | (known & carried))
         self._pairs = np.array([before, np.where(bridged, after, earlier)], np.int32)
@@ -79,7 +79,7 @@ class ClockTable:
         table[..., :-1] = np.moveaxis(np.array(terms), 2, 0)
         return table.reshape(len(table), 3, -1)
 
-    def _measure_walk(self, inner: Mask, earlier: Ints, after: Ints) -> Floats:
+    def _measure_walk(self, inner: Mask, earlier: Rows, after: Rows) -> Floats:
         """Each clock's variance per second, from how far samples lie off their neighbours' line."""
         step = len(inner) // _MOST_TO_MEASURE + 1
         values, times_s = self.samples.values, self._times_s
@@ -95,6 +95,13 @@ class ClockTable:
         # The 68th percentile is one standard deviation, whatever jumps the clock has made.
         walk_m2_s = _quantile(np.abs(scaled.T), 0.683) ** 2
         return np.where(inner.sum(axis=0) >= _FEWEST_TO_MEASURE, walk_m2_s, _UNMEASURED_M2_S)
+
+
+def _are_near(times_s: Floats, first: Rows, second: Rows, longest_s: float) -> Mask:
+    """Whether `second`, where it is the later row, lies within `longest_s` of `first`."""
+    furthest = times_s.searchsorted(times_s + longest_s, side="right").astype(np.int32)
+    furthest[-1] = -1  # the row that stands for none
+    return second < furthest[first]
 
 
 def _quantile(rows: Floats, share: float) -> Floats:

@@ -3,11 +3,14 @@
 from bisect import bisect_right
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.satellites import SATELLITE_COUNT
 from rtpos.gnss.time import MILLISECOND, GpsTime
 from rtpos.orbits.span import ALWAYS, Span
+
+Rows = NDArray[np.int32]  # a day of clocks has many
 
 _TAG_SLACK = 50 * MILLISECOND  # a receiver may tag the epoch of a sample a little early
 
@@ -39,12 +42,13 @@ class Samples:
         return bisect_right(self.starts, time) - 1
 
 
-def last_row_where(mask: Mask) -> Ints:
+def last_row_where(mask: Mask) -> Rows:
     """By row and column, the last row so far in which `mask` holds, or -1."""
-    return np.maximum.accumulate(np.where(mask, np.arange(len(mask))[:, None], -1), axis=0)
+    rows = np.where(mask, np.arange(len(mask), dtype=np.int32)[:, None], -1)
+    return np.maximum.accumulate(rows, axis=0, out=rows)
 
 
-def next_row_where(mask: Mask) -> Ints:
+def next_row_where(mask: Mask) -> Rows:
     """By row and column, the first row from there on in which `mask` holds, or the row count."""
     return len(mask) - 1 - last_row_where(mask[::-1])[::-1]
 
