@@ -168,8 +168,8 @@ class Antennas:
 
 def _best(versions: list[_Calibration]) -> _Calibration | None:
     """The last with a pattern. A type's mean outranks an individual, which may be another's."""
-    ranked = sorted(versions[::-1], key=lambda version: version.individual)
-    return next((version for version in ranked if version.patterns), None)
+    ranked = sorted(versions, key=lambda version: not version.individual)
+    return next((version for version in reversed(ranked) if version.patterns), None)
 
 
 def _type_and_radome(name: str) -> tuple[str, str]:

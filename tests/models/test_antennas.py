@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
@@ -97,6 +99,31 @@ def test_the_later_file_wins_but_an_individual_antenna_never_replaces_its_type()
     antennas.add(calibration("A", {(GPS, 1): (0, 0, 2)}))
     antennas.add(calibration("A", {(GPS, 1): (0, 0, 3)}, serial="1234"))
     assert received(antennas.receiver("A"), GPS, 1) == -2
+
+
+def test_a_later_calibration_without_a_usable_band_replaces_nothing():
+    offsets = {(GPS, 1): (0, 0, 1)}
+    antennas = holding(
+        *(calibration("A", each, sat=sat) for each in (offsets, {}) for sat in (None, G01))
+    )
+    assert received(antennas.receiver("A"), GPS, 1) == -1
+    assert sent(antennas.satellites(0), G01, 1) == -1
+
+
+def test_only_the_patterns_in_use_are_read():
+    class Unreadable(dict):
+        def items(self):
+            raise AssertionError("read")
+
+    offsets = {(GPS, 1): (0, 0, 1)}
+    unused = calibration("B", {}), calibration("OLD", {}, sat=G01, years=(1993, 2008))
+    antennas = holding(
+        calibration("A", offsets),
+        calibration("NEW", offsets, sat=G01, years=(2011, None)),
+        *(replace(each, patterns=Unreadable()) for each in unused),
+    )
+    assert received(antennas.receiver("A"), GPS, 1) == -1
+    assert antennas.satellites(from_calendar(2020, 1, 1)).block[G01] == "NEW"
 
 
 def test_each_satellite_serves_its_own_years_even_if_an_older_file_leaves_them_open():

@@ -37,6 +37,11 @@ def test_a_band_with_a_damaged_number_is_absent(tmp_path):
     assert (len(satellite.patterns), len(receiver.patterns)) == (1, 0)
 
 
+def test_a_number_out_of_its_columns_is_read_all_the_same(tmp_path):
+    _, receiver = read(saved(tmp_path, ANTEX.replace("-1.80", "-1.800")))
+    assert_allclose(receiver.patterns[System.GPS, 1].variation_by_azimuth_m[:, 1], [0, -0.0018, 0])
+
+
 def test_relative_calibrations_are_refused(tmp_path):
     with pytest.raises(InputError, match="relative"):
         read(saved(tmp_path, ANTEX.replace("\nA  ", "\nR  ")))
