@@ -4,6 +4,7 @@ python -m bench.versus_rtklib [--data DIR] [--runs N] [ppp] [rtk] [scaling]
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import rtpos
 from rtpos.formats.files import open_binary
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -120,6 +122,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
+    compileall.compile_dir(Path(rtpos.__file__).parent, quiet=1)  # as installing it would
     for name in arguments.works:
         with tempfile.TemporaryDirectory() as folder:
             works[name](arguments.data, Path(folder), arguments.runs)

@@ -122,7 +122,7 @@ class Base:
         return self._cached[1]
 
     def check_position(self, rover: View, suspected: bool = False) -> list[Event]:
-        """Now and then, or when suspected, compare the stated position with the base's own code solution."""
+        """Now and then, or on suspicion, compare the stated position with its code solution."""
         time = rover.signals.time
         observed = self.latest(time)
         if observed is None or self.marker_ecef is None:

@@ -17,7 +17,7 @@ from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade
 
 # East, north and up.
-_LASTING_ALONE_M = np.array([0.003, 0.003, 0.005])  # antenna calibration, loading, the frame
+_LASTING_ALONE_M = np.array([0.004, 0.004, 0.005])  # antenna calibration, loading, the frame
 _LASTING_RELATIVE_M = np.array([0.001, 0.001, 0.002])  # the two calibrations
 _UNCALIBRATED_M = np.array([0.002, 0.002, 0.05])  # phase centres sit 5 to 16 cm above the mount
 _AS_FIXED = {Fix.PPP_FLOAT: Fix.PPP_FIXED, Fix.RTK_FLOAT: Fix.RTK_FIXED}

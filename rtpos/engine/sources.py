@@ -28,17 +28,19 @@ class SourceWatch:
         """How the residuals differ from those that the last epoch's sources would give now."""
         layout, earlier = prefit.layout, self._selection
         orbit_issue, bias_issue = self.orbit_issue[layout.sat], self.bias_issue[layout.carrier]
-        self.orbit_issue[layout.sat] = view.orbits.issue
+        # Phase biases that come or go change how far the orbit is trusted, as a new one would.
+        now = view.orbits.issue + view.biases.integer[layout.first]
+        self.orbit_issue[layout.sat] = now
         self.bias_issue[layout.carrier] = view.biases.phase_issue
         self._selection = view.selection
-        new_orbit = (orbit_issue != view.orbits.issue) & (orbit_issue != _UNSEEN)
+        new_orbit = (orbit_issue != now) & (orbit_issue != _UNSEEN)
         new_bias = (bias_issue != view.biases.phase_issue) & (bias_issue != _UNSEEN)
-        if not (new_orbit.any() or new_bias.any()):
+        if not (np.count_nonzero(new_orbit) or np.count_nonzero(new_bias)):
             return None
         step_m = np.full(len(new_bias), np.nan)
         if earlier is not None and len(earlier.sat):
             old, known = _under(earlier, view)
-            known &= old.orbits.issue == orbit_issue
+            known &= np.abs(old.orbits.issue - orbit_issue) <= 1
             old_prefit = old.prefit(model, prefit.geometry.origin_ecef)
             step_m = np.where(known[layout.owner], prefit.phase_m - old_prefit.phase_m, np.nan)
         return Steps(new_orbit, new_bias, step_m)

@@ -51,6 +51,8 @@ def alone(fix: Fix, result: Result, selection: Selection, mode: Mode) -> str | N
         return selection.why_not_better or "no corrections: add an SSR stream or a base station"
     if fix is Fix.PPP_FIXED or result.resolution is None:
         return None
+    if 2 * np.count_nonzero(result.estimate.prefit.unmounted) > len(result.estimate.used):
+        return "no ANTEX file gives the satellites' antennas, which these orbits need"
     if not selection.has_phase_biases:
         precise = selection.grade.max() == Grade.PRECISE
         return f"the {'products have' if precise else 'SSR stream has'} no phase biases"
@@ -80,6 +82,8 @@ def against_base(fix: Fix, result: Result, base: Base, mode: Mode) -> str | None
 
 
 def _unfixed(resolution: Resolution) -> str:
+    if resolution.outcome is Outcome.PARTLY:
+        return "the ratio test passes for too few of the ambiguities"
     if resolution.outcome is Outcome.AMBIGUOUS:
         return f"no set of integer ambiguities stands out (ratio {resolution.ratio or 1:.1f})"
     return "the ambiguities are still converging"

@@ -17,6 +17,7 @@ from rtpos.estimation.kalman import Kalman
 from rtpos.estimation.lapack import invert_lower
 from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats, Ints
+from rtpos.gnss.satellites import PER_SYSTEM
 
 _STANDARD = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN)
 _RECEIVER = len(states.RECEIVER_KEYS)
@@ -60,6 +61,7 @@ class Outcome(Enum):
     TOO_FEW = auto()  # satellites
     IMPRECISE = auto()  # the success rate is too low
     AMBIGUOUS = auto()  # the ratio or the residuals fail
+    PARTLY = auto()  # they pass for some, but not for enough
 
 
 class Resolution(NamedTuple):
@@ -69,34 +71,40 @@ class Resolution(NamedTuple):
     ratio: float | None = None
 
 
+class _Basis(NamedTuple):
+    design: Floats  # the decorrelated combinations, by candidate
+    whiten: Floats  # the inverse of their covariance's Cholesky factor
+
+
 class Resolver:
     def __init__(self) -> None:
-        self.bases: dict[bytes, Floats] = {}  # the last epoch's decorrelations, to start from
+        self._bases: dict[bytes, Floats] = {}  # the last epoch's decorrelations, to start from
 
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
         """Fix as many as is safe, leaving out the worst-fitting satellite after each failure."""
-        earlier, self.bases = self.bases, {}
+        earlier, self._bases = self._bases, {}
         first = Resolution(Outcome.TOO_FEW, x[:_RECEIVER], covariance[:_RECEIVER, :_RECEIVER])
         for attempt in range(_MOST_ATTEMPTS if len(among.at) else 0):
             differences = _differences(among.family)
-            if not _enough(among, differences):
+            least = _least_count(among, differences)
+            if least is None:
                 break
             floats = covariance.take(among.at, 0).take(among.at, 1)
             floats += np.diag(among.lasting_variance)
             key = among.sat.tobytes() + among.family.tobytes()
             z, factor = decorrelate(differences @ floats @ differences.T, earlier.get(key))
-            self.bases[key] = z
+            self._bases[key] = z
             design = z @ differences
+            basis = _Basis(design, invert_lower(factor))
             integers = search(design @ x[among.at], factor, _STANDARD)
-            whiten = invert_lower(factor) @ design
-            resolution = _condition(x, covariance, among.at, whiten, factor, design, integers, up)
+            resolution = _condition(x, covariance, among.at, basis, integers, least, up)
             if resolution.outcome is Outcome.FIXED:
                 return resolution
             if attempt == 0:
                 first = resolution
             if resolution.outcome is Outcome.IMPRECISE:
                 break
-            among = among.without(among.sat[_worst_fit(whiten, factor, integers)])
+            among = among.without(among.sat[_worst_fit(basis, integers)])
         return first
 
 
@@ -109,40 +117,40 @@ def _differences(family: Ints) -> Floats:
     return differences
 
 
-def _enough(among: Candidates, differences: Floats) -> bool:
-    satellites = len(set(among.sat[differences.any(axis=0)].tolist()))
-    return min(len(differences), satellites - 1) >= tuning.FIX_LEAST_AMBIGUITIES
+def _least_count(among: Candidates, differences: Floats) -> int | None:
+    """How many combinations a fix needs: more than the wide lanes. None with too few satellites."""
+    sats = set(among.sat[differences.any(axis=0)].tolist())
+    directions = len(sats) - len({sat // PER_SYSTEM for sat in sats})
+    if min(len(differences), directions) < tuning.FIX_LEAST_AMBIGUITIES:
+        return None
+    return max(len(differences) - directions, 0) + tuning.FIX_LEAST_AMBIGUITIES
 
 
 def _condition(
     x: Floats,
     covariance: Floats,
     at: Ints,
-    whiten: Floats,
-    factor: Floats,
-    design: Floats,
+    basis: _Basis,
     integers: Integers,
+    least: int,
     up: Floats,
 ) -> Resolution:
     """The receiver's states given the accepted integers, and whether that counts as a fix."""
     count = len(integers.values)
-    gain = whiten @ covariance[at, :_RECEIVER]
+    gain = basis.whiten @ (basis.design @ covariance[at, :_RECEIVER])
+    white = basis.whiten[:count, :count] @ (basis.design[:count] @ x[at] - integers.values)
     before = covariance[:_RECEIVER, :_RECEIVER]
     after = before - gain[:count].T @ gain[:count]
-    state = x[:_RECEIVER]
-    if count:
-        misfit = design[:count] @ x[at] - integers.values
-        state = state - invert_lower(factor[:count, :count]) @ misfit @ gain[:count]
     # A subset that leaves the position leaning on the float solution inherits its slow errors.
-    ideal = before - gain.T @ gain
-    enough = after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal[:3, :3].trace()
-    if count >= tuning.FIX_LEAST_AMBIGUITIES and enough and _tight(after, up):
+    ideal = before[:3, :3].trace() - (gain[:, :3] ** 2).sum()
+    enough = count >= least and after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal
+    if enough and _tight(after, up):
         outcome = Outcome.FIXED
     elif count < integers.strong:
-        outcome = Outcome.AMBIGUOUS
+        outcome = Outcome.PARTLY if count else Outcome.AMBIGUOUS
     else:
         outcome = Outcome.IMPRECISE
-    return Resolution(outcome, state, after, integers.ratio or None)
+    return Resolution(outcome, x[:_RECEIVER] - white @ gain[:count], after, integers.ratio or None)
 
 
 def _tight(covariance: Floats, up: Floats) -> bool:
@@ -152,9 +160,9 @@ def _tight(covariance: Floats, up: Floats) -> bool:
     return bool(horizontal <= most_horizontal**2 and vertical <= most_vertical**2)
 
 
-def _worst_fit(whiten: Floats, factor: Floats, integers: Integers) -> int:
+def _worst_fit(basis: _Basis, integers: Integers) -> int:
     """The ambiguity whose bias would best explain the misfit: Baarda's w-test again."""
-    strong = integers.strong
-    white = invert_lower(factor[:strong, :strong]) @ integers.misfit
-    effect = whiten[:strong]
-    return int(((white @ effect) ** 2 / ((effect * effect).sum(axis=0) + 1e-9)).argmax())
+    whiten = basis.whiten[: integers.strong, : integers.strong]
+    effect = whiten @ basis.design[: integers.strong]
+    test = (whiten @ integers.misfit @ effect) ** 2 / ((effect * effect).sum(axis=0) + 1e-9)
+    return int(test.argmax())

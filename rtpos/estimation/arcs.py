@@ -38,6 +38,8 @@ class Arcs:
         absent = kalman.index[states.AMBIGUITY + carrier] < 0
         new = rows[absent | (self.arc[carrier] != prefit.arc[rows])]
         slips = len(new) - np.count_nonzero(absent)
+        if 2 * slips > len(rows):  # after such a knock, the few that seem unharmed are suspect too
+            new = rows
         self.slipped_share = 0.9 * self.slipped_share + slips / max(len(rows), 1)
         if len(new):
             carrier = layout.carrier[new]

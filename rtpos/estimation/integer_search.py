@@ -59,12 +59,14 @@ def _strong_count(sigma: Floats, success_rate: float) -> int:
 def _passes(count: int, best: float, second: float, standard: Standard) -> bool:
     """The residuals fit, and the ratio is at least 1 + margin / count.
 
-    A fixed ratio would be too lax for five ambiguities and out of reach for a hundred.
+    A fixed ratio would be too lax for five ambiguities and out of reach for a hundred. Antenna
+    errors can spoil the fit of the right integers, so a poor fit passes with twice the margin.
     """
     spread = 2 / (9 * count)
     misfit_limit = count * (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3  # Wilson-Hilferty χ²
     variance_factor = max(best / count, tuning.FIX_LEAST_VARIANCE_FACTOR)
-    return best <= misfit_limit and second - best >= standard.margin * variance_factor
+    margin = standard.margin * variance_factor * (1 if best <= misfit_limit else 2)
+    return variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR and second - best >= margin
 
 
 def _round(floats: Floats, factor: Floats) -> tuple[Floats, float, float]:

@@ -47,7 +47,7 @@ class Navigator:
         self.candidates = NO_CANDIDATES
         self.bridge: Bridge | None = None  # back to the epoch before, if linked for a smoother
         self._code_residual_m = np.full(states.CARRIER_COUNT, np.nan)
-        self._age_s = self._since_code_s = 0.0
+        self._since_code_s = 0.0
 
     @property
     def position(self) -> Floats:
@@ -56,7 +56,6 @@ class Navigator:
     def advance(self, elapsed_s: float) -> None:
         self.process.advance(elapsed_s)
         self.weights.since_code_s += elapsed_s
-        self._age_s += elapsed_s
         self._since_code_s += elapsed_s
 
     def update(
@@ -75,7 +74,7 @@ class Navigator:
             if math.dist(position, prefit.geometry.origin_ecef) < tuning.RELINEARISE_M:
                 break
             prefit = linearise(position)
-            self._age_s = 0.0  # after such a step, code is wanted
+            self._since_code_s += tuning.CODE_EVERY_S  # after such a step, code is wanted
         if 2 * sum(row < len(chosen.code) for row in update.outliers) > len(chosen.code):
             raise LostTrackError
         if self.options.linked:
@@ -102,7 +101,7 @@ class Navigator:
         self.process.admit(prefit, code, self.weights.code_variance(prefit))
         new_arcs = self.arcs.admit(prefit, phase)
         # Code says little that it did not say a moment ago, and it is half of the work.
-        settled = self._age_s > tuning.CODE_CORRELATION_S and not new_arcs
+        settled = self.process.age_s > tuning.CODE_CORRELATION_S and not new_arcs
         carried = len(phase) >= max(0.75 * len(code), 2 * LEAST_SATELLITES)
         if settled and carried and self._since_code_s < tuning.CODE_EVERY_S:
             code = _NO_ROWS

@@ -43,6 +43,7 @@ class Prefit:
     """Observed less computed, for one receiver or between two. A missing value is NaN."""
 
     time: GpsTime
+    clock_s: float  # roughly how far the rover's tag is ahead of GPS time
     layout: Layout
     geometry: Geometry
     baseline: Baseline | None = None
@@ -53,6 +54,7 @@ class Prefit:
     range_sigma_m: Floats  # the lasting error of orbit and clock
     jitter_m: Floats  # the error of this epoch that all of a satellite's signals share
     attitude_unknown: Mask
+    unmounted: Mask  # its orbit is of the centre of mass, and no ANTEX gives its antenna
     # By row.
     code_m: Floats
     phase_m: Floats

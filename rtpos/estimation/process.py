@@ -12,7 +12,7 @@ from rtpos.estimation import states, tuning
 from rtpos.estimation.atmosphere import vertical_ionosphere, wet_delay_sigma_m
 from rtpos.estimation.kalman import Kalman, Rows, Update
 from rtpos.estimation.prefit import Prefit
-from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.satellites import System
 from rtpos.gnss.signals import BAND_COUNT
 from rtpos.models.ionosphere import Ionosphere
@@ -42,7 +42,8 @@ class Process:
         self.diffusion = np.zeros(states.KEY_COUNT)  # walk²
         self.unseen_s = np.full(states.KEY_COUNT, np.inf)
         self._since_model_s = 0.0
-        self._elapsed_s = np.inf
+        self.age_s = 0.0
+        self._elapsed_s = 1.0
         self._activity = 1.0  # of the ionosphere between two receivers, against the usual
         self._weather_m: float | None = None
 
@@ -86,6 +87,7 @@ class Process:
             kalman.covariance[_VELOCITY, _POSITION] += gained * elapsed_s / 2
         kalman.decay(factor, noise)
         self._elapsed_s = elapsed_s
+        self.age_s += elapsed_s
         self._since_model_s += elapsed_s
 
     def _drop_unseen(self, elapsed_s: float) -> None:
@@ -111,7 +113,7 @@ class Process:
         )
         self._admit_code_biases(prefit, rows, code_variance)
         if prefit.baseline is None:
-            self._admit_range_errors(prefit, prefit.visible & (prefit.grade != Grade.PRECISE.value))
+            self._admit_range_errors(prefit)
             self._admit_ionosphere(prefit, seen)
             others = clocks[clocks != states.SYSTEM_CLOCK] - states.SYSTEM_CLOCK
             self._keep(states.SYSTEM_HEIGHT + others, tuning.SYSTEM_HEIGHT_SIGMA_M, 0.0)
@@ -161,11 +163,17 @@ class Process:
         keys = states.CODE_BIAS + prefit.layout.carrier[rows]
         self._hold(keys, np.sqrt(total), tuning.SLOW_MULTIPATH_S * total / slow)
 
-    def _admit_range_errors(self, prefit: Prefit, wanted: Mask) -> None:
+    def _admit_range_errors(self, prefit: Prefit) -> None:
+        rough = (prefit.grade != Grade.PRECISE.value) | (
+            prefit.range_sigma_m > tuning.RANGE_STATE_M
+        )
+        wanted = prefit.visible & rough
         if np.count_nonzero(wanted):
             keys = states.RANGE_ERROR + prefit.layout.sat[wanted]
-            memory_s = tuning.RANGE_ERROR_MEMORY_S[prefit.grade[wanted]]
-            self._hold(keys, prefit.range_sigma_m[wanted], memory_s)
+            sigma_m = prefit.range_sigma_m[wanted]
+            walk_m = np.maximum(sigma_m**2 / tuning.RANGE_WALK_SCALE, tuning.RANGE_LEAST_WALK_M)
+            memory_s = 2 * (sigma_m / walk_m) ** 2
+            self._hold(keys, sigma_m, np.maximum(memory_s, tuning.RANGE_LEAST_MEMORY_S))
 
     def _admit_ionosphere(self, prefit: Prefit, seen: Ints) -> None:
         keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[seen]
@@ -193,10 +201,11 @@ class Process:
 
         `step` is what an update did to the states, and `before` their variances before it.
         """
-        keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[prefit.visible]
+        keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat
         if prefit.baseline is not None:
-            self._follow_activity(self._kalman.index[keys], step, before)
+            self._follow_activity(self._kalman.index[keys[prefit.visible]], step, before)
             return
+        keys = keys[prefit.visible & (np.bincount(prefit.layout.owner) > 1)]  # one band cannot tell
         moved = np.minimum(
             step[self._kalman.index[keys]] ** 2 / self._elapsed_s, 9 * self.diffusion[keys]
         )
@@ -216,6 +225,11 @@ class Process:
         )
         self._activity = min(max(activity, least), most)
 
+    def _multipath_diffusion(self) -> float:
+        """Fast epochs share their multipath, which a young filter would take for geometry."""
+        fast = 1 - math.tanh(2 * self._elapsed_s / tuning.CODE_CORRELATION_S)
+        return fast * tuning.YOUNG_WALK_M**2 * math.exp(-self.age_s / tuning.YOUNG_S)
+
     def set_ambiguity_walks(self, prefit: Prefit, rows: Ints) -> None:
         layout = prefit.layout
         keys = states.AMBIGUITY + layout.carrier[rows]
@@ -225,6 +239,7 @@ class Process:
             diffusion = tuning.AMBIGUITY_BASELINE_WALK_M**2 * prefit.roughness
         else:
             diffusion = (tuning.AMBIGUITY_WALK_M * prefit.roughness) ** 2
+            diffusion += self._multipath_diffusion() * prefit.roughness
             diffusion += _BAND_DIFFUSION.take(layout.system_band)
             diffusion += prefit.attitude_unknown[layout.owner] * tuning.UNKNOWN_ATTITUDE_WALK_M**2
         self.diffusion[keys] = (diffusion / layout.wavelength_m**2)[rows]

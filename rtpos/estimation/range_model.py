@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rtpos.estimation import tuning
+from rtpos.estimation.estimate import median
 from rtpos.estimation.prefit import Geometry, Prefit
 from rtpos.estimation.signals import Layout, Signals
 from rtpos.gnss.arrays import Floats, Mask
 from rtpos.gnss.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from rtpos.gnss.coordinates import azimuth_elevation, enu_axes, to_geodetic
-from rtpos.gnss.satellites import System
+from rtpos.gnss.satellites import SYSTEM_OF, System
 from rtpos.gnss.time import GpsTime
 from rtpos.models.antennas import Antennas, ReceiverAntenna
 from rtpos.models.attitude import WindUp, body_axes
@@ -25,7 +26,7 @@ from rtpos.models.relativity import shapiro_m
 from rtpos.models.sun_moon import SunMoon
 from rtpos.models.tides import SiteMotion
 from rtpos.models.troposphere import Mapping, zenith_delays
-from rtpos.orbits.states import SatelliteStates, SignalCorrections
+from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
 
 _SCALE_HEIGHT_M = 7400.0  # over which the whole zenith delay falls by 1/e near the ground
 _LOWEST_SINE = 0.02  # keeps satellites below the horizon finite until the mask removes them
@@ -73,32 +74,44 @@ class RangeModel:
             sight_enu = geometry.sight_enu[owner]
             modelled_m += self.site.antenna.range_m(layout.system, layout.band, sight_enu)
         phase_m = signals.phase_m - biases.phase_m
-        attitude_unknown = np.zeros(len(range_m), bool)
+        attitude_unknown = unmounted = np.zeros(len(range_m), bool)
         if self._absolute:
+            unmounted = (
+                orbits.centre_of_mass
+                & ~self.models.antennas.satellites(signals.time).known[layout.sat]
+            )
             antenna_m, wind_up_m, attitude_unknown = self._satellite_terms(
                 signals.time, layout, orbits, sight_ecef, geometry.axes
             )
             modelled_m += antenna_m
             phase_m -= wind_up_m
         sine = np.maximum(geometry.sight_enu[:, 2], _LOWEST_SINE)
-        glonass = layout.system == System.GLONASS.value
+        glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
+        code_bias_m = tuning.GLONASS_CODE_BIAS_M * glonass + tuning.NO_ANTEX_CODE_M * unmounted
+        fractional = glonass | unmounted | attitude_unknown
+        # A provider of integer phase biases has fixed its own ambiguities, and its ranges are better.
+        integer_ssr = biases.integer[layout.first] & (orbits.grade == Grade.SSR.value)
+        range_sigma_m = orbits.sigma_m * np.where(integer_ssr, tuning.INTEGER_RANGE_SHARE, 1.0)
+        code_m = signals.code_m - biases.code_m - modelled_m
         return Prefit(
             time=signals.time,
+            clock_s=median(code_m) / SPEED_OF_LIGHT,
             layout=layout,
             geometry=geometry,
             visible=geometry.elevation_rad >= self._mask_rad,
             rate_m_s=signals.range_rate_m_s - geometry.range_rate_m_s + orbits.drift_m_s,
             grade=orbits.grade,
-            range_sigma_m=orbits.sigma_m,
+            range_sigma_m=np.maximum(range_sigma_m, tuning.NO_ANTEX_RANGE_M * unmounted),
+            unmounted=unmounted,
             jitter_m=orbits.jitter_m,
             attitude_unknown=attitude_unknown,
-            code_m=signals.code_m - biases.code_m - modelled_m,
+            code_m=code_m,
             phase_m=phase_m - modelled_m,
             roughness=((0.5 + 0.5 / (sine * sine))[owner] + signals.weakness) * signals.rawness,
-            code_bias_sigma_m=np.maximum(biases.code_sigma_m, tuning.GLONASS_CODE_BIAS_M * glonass),
+            code_bias_sigma_m=np.maximum(biases.code_sigma_m, code_bias_m[owner]),
             arc=signals.arc,
             whole=~signals.half_cycle,
-            integer=biases.integer & ~(signals.half_cycle | glonass | attitude_unknown[owner]),
+            integer=biases.integer & ~(signals.half_cycle | fractional[owner]),
             family=layout.kind,
         )
 

@@ -65,17 +65,24 @@ IONOSPHERE_WALK_M = 0.004  # the daily rise and fall overhead
 IONOSPHERE_SLOPE_SHARE = 3.0  # the slope per radian of Earth angle, against the model's error
 IONOSPHERE_SLOPE_WALK_M = 0.01
 IONOSPHERE_LOCAL_SHARE = 0.3  # what no plane explains, against the model's error
-IONOSPHERE_LOCAL_WALK_M = (0.002, 0.006)  # the least, and the first; it then follows the data
+IONOSPHERE_LOCAL_WALK_M = (0.002, 0.008)  # the least, and the first; it then follows the data
 IONOSPHERE_LOCAL_MEMORY_S = 14400.0
 IONOSPHERE_MODEL_EVERY_S = 900.0  # a model's errors last, so it is consulted seldom
 IONOSPHERE_PER_BASELINE = 1e-6  # between two receivers, per metre: an active mid-latitude day
 IONOSPHERE_BASELINE_MEMORY_S = 900.0  # travelling disturbances
-IONOSPHERE_ACTIVITY_RANGE = (0.5, 10.0)  # that figure follows the data, from night to storm
+IONOSPHERE_ACTIVITY_RANGE = (0.6, 10.0)  # that figure follows the data, from night to storm
 IONOSPHERE_ACTIVITY_ROWS = 10.0  # how many well-checked rows it takes to move it
 NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 
-# Orbits and clocks, by `Grade`: none, broadcast, SSR, precise.
-RANGE_ERROR_MEMORY_S = np.array([1.0, 14400.0, 2e5, 1.0])
+# Orbits and clocks.
+RANGE_STATE_M = 0.035  # a smaller range error, as of final products, needs no state
+RANGE_WALK_SCALE = 12.0  # an error of σ walks by σ² over this: poor sources also wander faster
+RANGE_LEAST_WALK_M = 1e-4
+INTEGER_RANGE_SHARE = 0.3
+RANGE_LEAST_MEMORY_S = 14400.0  # but not faster than broadcast orbits do
+NO_ANTEX_RANGE_M = 0.1  # how a range varies when the antenna's offset from the centre is unknown
+NO_ANTEX_CODE_M = 1.0  # and its constant part
+# By `Grade`: against a base, broadcast, SSR, precise.
 SYSTEM_CLOCK_WALK_M = (0.0002, 0.001, 0.005, 0.0005)  # a combined stream's datum hops by 5 cm
 RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measured
 
@@ -83,6 +90,8 @@ RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measu
 CODE_LED_WALK_M = 0.01  # DGNSS: so fast that phase carries position for minutes, but finds none
 AMBIGUITY_WALK_M = 2e-5  # slow multipath and antenna errors, times the signal's roughness
 AMBIGUITY_BASELINE_WALK_M = 2e-5
+YOUNG_WALK_M = 1.5e-4  # stands for a millimetre of multipath that lasts half a minute
+YOUNG_S = 600.0  # until the satellites have moved enough to outweigh it
 GPS_L5_WALK_M = 4e-4  # L5 drifts against the L1-L2 clock by up to 10 cm (Montenbruck et al. 2012)
 UNKNOWN_ATTITUDE_WALK_M = 0.002  # a yaw turn winds up to half a cycle in minutes
 
@@ -93,9 +102,10 @@ BASE_AGE_RATE_M_S = 0.0005
 # Integer ambiguities.
 FIX_ELEVATION_DEG = 10.0
 PHASE_BIAS_SIGMA_M = 0.001  # lasting error of one phase, which no averaging removes
-FIX_SUCCESS_RATE = 0.999
+FIX_SUCCESS_RATE = 0.995  # of plain rounding; the search and the margin do better
 FIX_MARGIN = 10.0  # in χ²: the runner-up must be e⁵ times less likely
 FIX_LEAST_VARIANCE_FACTOR = 0.5  # a close fit can be luck, so it shrinks the margin only so far
+FIX_MOST_VARIANCE_FACTOR = 5.0  # beyond this the model is too far off to judge integers by
 FIX_LEAST_AMBIGUITIES = 4  # three set the position, so a fourth is the first check
 FIXED_SIGMA_M = (0.04, 0.06)  # horizontal and vertical: any looser is not what users call a fix
 FIX_SUBSET_VARIANCE = 4.0  # of the position, over what fixing everything would give

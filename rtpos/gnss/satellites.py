@@ -20,6 +20,7 @@ class System(IntEnum):
 
 
 SYSTEM_LETTERS = "GRECJ"
+_SYSTEMS = tuple(System)
 PER_SYSTEM = 64
 SATELLITE_COUNT = PER_SYSTEM * len(System)
 SYSTEM_OF: Ints = np.arange(SATELLITE_COUNT) // PER_SYSTEM
@@ -34,7 +35,7 @@ def satellite(system: int, number: int) -> int:
 
 
 def system_of(sat: int) -> System:
-    return System(sat // PER_SYSTEM)
+    return _SYSTEMS[sat // PER_SYSTEM]
 
 
 def number_of(sat: int) -> int:
