@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from rtpos.engine import report, why
 from rtpos.engine.base import Base
+from rtpos.engine.doubt import Doubt
 from rtpos.engine.receiver import TAG_TOLERANCE, Observed, Receiver, View
 from rtpos.engine.settings import Settings
 from rtpos.engine.track import ContradictedError, Result, Track
 from rtpos.estimation.estimate import NoSolutionError
 from rtpos.estimation.prefit import between_receivers
 from rtpos.estimation.process import Options
-from rtpos.gnss.arrays import Floats
 from rtpos.gnss.solution import Event, Fix, Sky, Solution
 from rtpos.gnss.time import MILLISECOND, SECOND, GpsTime
 from rtpos.orbits.catalog import Orbits
@@ -29,7 +29,7 @@ class Solved(NamedTuple):
     solution: Solution
     events: list[Event]
     result: Result | None = None
-    lasting: Floats | None = None  # the covariance that was added to the estimator's
+    doubt: Doubt | None = None
 
 
 class Positioner:
@@ -143,7 +143,7 @@ class Positioner:
         time, mode, selection = observed.time, self._settings.mode, view.selection
         prefit, resolution, fix = result.estimate.prefit, result.resolution, report.fix_of(result)
         events += self._feed_back(result)
-        lasting = report.lasting_error(self._rover, base.receiver if base else None)
+        doubt = Doubt.of(fix, prefit, self._rover, base.receiver if base else None)
         zenith_delay = None
         age_s: float | None
         source: str | None
@@ -162,7 +162,7 @@ class Positioner:
             utc=self._utc_text(sampled),
             fix=fix,
             why=reason,
-            position=report.position_of(result, frame, lasting),
+            position=report.position_of(result, frame, doubt),
             sky=report.sky_of(observed, self._rover, selection, result.estimate),
             correction_age_s=age_s,
             correction_source=source,
@@ -171,7 +171,7 @@ class Positioner:
             ratio=resolution.ratio if resolution else None,
             zenith_delay=zenith_delay,
         )
-        return Solved(solution, events, result, lasting)
+        return Solved(solution, events, result, doubt)
 
     def _feed_back(self, result: Result) -> list[Event]:
         """Tell the screen what the filter has learnt."""

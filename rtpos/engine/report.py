@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtpos.engine.doubt import Doubt
 from rtpos.engine.receiver import Observed, Receiver
 from rtpos.engine.track import Result
 from rtpos.estimation import states
@@ -16,10 +17,6 @@ from rtpos.models.geoid import geoid_height_m
 from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade
 
-# East, north and up.
-_LASTING_ALONE_M = np.array([0.004, 0.004, 0.005])  # antenna calibration, loading, the frame
-_LASTING_RELATIVE_M = np.array([0.001, 0.001, 0.002])  # the two calibrations
-_UNCALIBRATED_M = np.array([0.002, 0.002, 0.05])  # phase centres sit 5 to 16 cm above the mount
 _AS_FIXED = {Fix.PPP_FLOAT: Fix.PPP_FIXED, Fix.RTK_FLOAT: Fix.RTK_FIXED}
 
 
@@ -38,23 +35,15 @@ def fix_of(result: Result) -> Fix:
     return _AS_FIXED[fix] if fixed else fix
 
 
-def lasting_error(rover: Receiver, base: Receiver | None) -> Floats:
-    """The east, north and up covariance that no amount of data removes, so no filter sees."""
-    sigma_m = _LASTING_ALONE_M if base is None else _LASTING_RELATIVE_M
-    if rover.uncalibrated != (base and base.uncalibrated):
-        sigma_m = np.hypot(sigma_m, _UNCALIBRATED_M)
-    return np.diag(sigma_m * sigma_m)
-
-
-def position_of(result: Result, frame: str, lasting: Floats) -> Position:
+def position_of(result: Result, frame: str, doubt: Doubt) -> Position:
     estimate, best = result.estimate, result.resolution or result.estimate
     dop = dilution(estimate.prefit.geometry.sight_enu[estimate.used])
     used = int(np.count_nonzero(estimate.used))
-    return _position(best.x, best.covariance, lasting, frame, used, dop)
+    return _position(best.x, best.covariance, doubt, frame, used, dop)
 
 
 def _position(
-    x: Floats, covariance: Floats, lasting: Floats, frame: str, used: int, dop: Dop
+    x: Floats, covariance: Floats, doubt: Doubt, frame: str, used: int, dop: Dop
 ) -> Position:
     place = to_geodetic(x[states.POSITION])
     axes = enu_axes(place)
@@ -62,7 +51,7 @@ def _position(
         ecef=x[states.POSITION].copy(),
         geodetic=place,
         geoid_m=geoid_height_m(place.lat, place.lon),
-        covariance_enu=axes @ covariance[states.POSITION, states.POSITION] @ axes.T + lasting,
+        covariance_enu=doubt.added_to(axes @ covariance[states.POSITION, states.POSITION] @ axes.T),
         vel_enu=axes @ x[states.VELOCITY],
         frame=frame,
         satellites=used,
@@ -77,7 +66,7 @@ def zenith_delay_of(resolution: Resolution, modelled_m: float) -> ZenithDelay:
 
 
 def refined(
-    forward: Solution, smoothed: Resolution, lasting: Floats, modelled_zenith_m: float
+    forward: Solution, smoothed: Resolution, doubt: Doubt, modelled_zenith_m: float
 ) -> Solution:
     """A solution with its smoothed state, unless that would lose a fix."""
     old, fixed = forward.position, smoothed.outcome is Outcome.FIXED
@@ -89,7 +78,7 @@ def refined(
         fix=fix,
         why=forward.why if fix is forward.fix else None,
         position=_position(
-            smoothed.x, smoothed.covariance, lasting, old.frame, old.satellites, old.dop
+            smoothed.x, smoothed.covariance, doubt, old.frame, old.satellites, old.dop
         ),
         ratio=smoothed.ratio,
         zenith_delay=forward.zenith_delay and zenith_delay_of(smoothed, modelled_zenith_m),

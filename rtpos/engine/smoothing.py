@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from rtpos.engine.doubt import Doubt
 from rtpos.engine.positioner import Solved
 from rtpos.engine.report import refined
 from rtpos.estimation.ambiguities import Candidates, Resolver
@@ -26,7 +27,7 @@ class _Forward(NamedTuple):
     x: Floats
     covariance: Floats
     candidates: Candidates
-    lasting: Floats
+    doubt: Doubt
     modelled_zenith_m: float
     bridge: Bridge | None  # to the last filtered solution before it
 
@@ -62,18 +63,14 @@ class Smoothing:
         self._navigator: Navigator | None = None
 
     def hold(self, solved: Solved) -> None:
-        solution, _, result, lasting = solved
+        solution, _, result, doubt = solved
         forward = None
-        if (
-            result is not None
-            and lasting is not None
-            and (navigator := result.navigator) is not None
-        ):
+        if result is not None and doubt is not None and (navigator := result.navigator) is not None:
             kalman = navigator.kalman
             bridge = navigator.bridge if navigator is self._navigator else None
             zenith_m = result.estimate.prefit.geometry.zenith_delay_m
             forward = _Forward(
-                kalman.x, kalman.covariance, navigator.candidates, lasting, zenith_m, bridge
+                kalman.x, kalman.covariance, navigator.candidates, doubt, zenith_m, bridge
             )
             self._navigator = navigator
         self._forward.push((solution, forward))
@@ -98,6 +95,6 @@ class Smoothing:
             later = forward._replace(x=x, covariance=covariance)
             up = enu_axes(solution.position.geodetic)[2]
             resolution = resolver.resolve(x, covariance, forward.candidates, up)
-            piece.push(refined(solution, resolution, forward.lasting, forward.modelled_zenith_m))
+            piece.push(refined(solution, resolution, forward.doubt, forward.modelled_zenith_m))
         self._pieces.append(piece)
         self._forward = _Stack()

@@ -89,7 +89,7 @@ class RangeModel:
         glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
         code_bias_m = tuning.GLONASS_CODE_BIAS_M * glonass + tuning.NO_ANTEX_CODE_M * unmounted
         fractional = glonass | unmounted | attitude_unknown
-        # A provider of integer phase biases has fixed its own ambiguities, and its ranges are better.
+        # A provider of integer phase biases has fixed its own ambiguities: its ranges are better.
         integer_ssr = biases.integer[layout.first] & (orbits.grade == Grade.SSR.value)
         range_sigma_m = orbits.sigma_m * np.where(integer_ssr, tuning.INTEGER_RANGE_SHARE, 1.0)
         code_m = signals.code_m - biases.code_m - modelled_m

@@ -10,17 +10,17 @@ CODE_SIGMA_M = 0.4  # multipath on a fair antenna
 CODE_SIGMA_RANGE_M = (0.10, 5.0)  # from a choke ring's wide-band code to a patch among houses
 CODE_CORRELATION_S = 30.0  # how long code multipath lasts; faster epochs add less and less
 CODE_EVERY_S = 4.5  # a settled filter with phase in hand takes code no more often
-SLOW_MULTIPATH_M = 0.5  # the noise level at which as much again is slow: poor antennas have more
+SLOW_MULTIPATH_M = 1.5  # the noise level at which as much again is slow: poor antennas have more
 SLOW_MULTIPATH_S = 1000.0
 # Each make of receiver sees each satellite's code a little differently; by `System`.
-CODE_DISTORTION_M = np.array([0.3, 0.2, 0.06, 0.2, 0.1])
+CODE_DISTORTION_M = np.array([0.4, 0.2, 0.05, 0.2, 0.1])
 PHASE_SIGMA_M = 0.002
 PHASE_SIGMA_RANGE_M = (0.0015, 0.01)
 PHASE_MULTIPATH_M = 0.002  # its slow part, which would otherwise pass for a change of geometry
 PHASE_MULTIPATH_S = 200.0
 DOPPLER_SIGMA_M_S = 0.03
 DOPPLER_PRIOR_ROWS = 3.0  # keeps a lucky fit of few satellites from being believed
-WEAK_SIGNAL_DBHZ = 39.0  # where tracking noise and reflections double a high signal's variance
+WEAK_SIGNAL_DBHZ = 38.0  # where tracking noise and reflections double a high signal's variance
 SIGNAL_DECADE_DB = 7.0  # tracking noise alone would give 10, but weak signals are often reflections
 UNSMOOTHED_WEIGHT = 0.05  # a new arc against a smoothed one: it often begins behind an obstacle
 LEAST_SIGNAL_DBHZ = 15.0  # below this a receiver is following noise
@@ -45,16 +45,16 @@ RECEIVER_BIAS_WALK_M = 0.003  # they follow temperature
 CODE_DRIFT_SIGMA_M_S = 1.0  # between the clocks in code and phase
 CODE_CLOCK_WALKS = (0.01, 1e-5)  # m and m/s
 SYSTEM_HEIGHT_SIGMA_M = 0.01  # calibrations and the IGS frame rest on GPS; others may sit apart
-GLONASS_CODE_BIAS_M = 1.5  # differs by channel and receiver
+GLONASS_CODE_BIAS_M = 1.0  # differs by channel and receiver
 GLONASS_CHANNEL_BIAS_M = 0.03  # of phase, per channel, between makes (Wanninger 2012)
 CODE_BIAS_STATE_M = 0.25  # a bias less certain than this gets a state; smaller ones count as noise
 MIXED_CODES_BIAS_M = 0.3  # a satellite's bias between two tracking codes of one band
 BRIDGE_S = 30.0  # how long the states of an unseen satellite wait for it
 
 # Troposphere.
-WET_DELAY_SIGMA_M = 0.1  # a standard atmosphere against the day's weather
+WET_DELAY_SIGMA_M = 0.08  # a standard atmosphere against the day's weather
 WET_DELAY_WALK_M = 1e-4  # 6 mm in an hour
-GRADIENT_SIGMA_M = 0.001
+GRADIENT_SIGMA_M = 0.0006
 GRADIENT_WALK_M = 1e-5
 WET_DELAY_PER_BASELINE = 0.7e-6  # between two receivers, per metre of distance
 WET_DELAY_PER_HEIGHT = 3e-5  # and per metre of height
@@ -64,7 +64,7 @@ WET_DELAY_MEMORY_S = 7200.0
 IONOSPHERE_WALK_M = 0.004  # the daily rise and fall overhead
 IONOSPHERE_SLOPE_SHARE = 3.0  # the slope per radian of Earth angle, against the model's error
 IONOSPHERE_SLOPE_WALK_M = 0.01
-IONOSPHERE_LOCAL_SHARE = 0.3  # what no plane explains, against the model's error
+IONOSPHERE_LOCAL_SHARE = 0.5  # what no plane explains, against the model's error
 IONOSPHERE_LOCAL_WALK_M = (0.002, 0.008)  # the least, and the first; it then follows the data
 IONOSPHERE_LOCAL_MEMORY_S = 14400.0
 IONOSPHERE_MODEL_EVERY_S = 900.0  # a model's errors last, so it is consulted seldom
@@ -76,10 +76,10 @@ NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 
 # Orbits and clocks.
 RANGE_STATE_M = 0.035  # a smaller range error, as of final products, needs no state
-RANGE_WALK_SCALE = 12.0  # an error of σ walks by σ² over this: poor sources also wander faster
-RANGE_LEAST_WALK_M = 1e-4
+RANGE_WALK_SCALE = 16.0  # an error of σ walks by σ² over this: poor sources also wander faster
+RANGE_LEAST_WALK_M = 6e-5
 INTEGER_RANGE_SHARE = 0.3
-RANGE_LEAST_MEMORY_S = 14400.0  # but not faster than broadcast orbits do
+RANGE_LEAST_MEMORY_S = 21600.0  # but not faster than broadcast orbits do
 NO_ANTEX_RANGE_M = 0.1  # how a range varies when the antenna's offset from the centre is unknown
 NO_ANTEX_CODE_M = 1.0  # and its constant part
 # By `Grade`: against a base, broadcast, SSR, precise.
@@ -88,7 +88,7 @@ RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measu
 
 # Phase errors that drift, carried by the ambiguities.
 CODE_LED_WALK_M = 0.01  # DGNSS: so fast that phase carries position for minutes, but finds none
-AMBIGUITY_WALK_M = 2e-5  # slow multipath and antenna errors, times the signal's roughness
+AMBIGUITY_WALK_M = 1.5e-5  # slow multipath and antenna errors, times the signal's roughness
 AMBIGUITY_BASELINE_WALK_M = 2e-5
 YOUNG_WALK_M = 1.5e-4  # stands for a millimetre of multipath that lasts half a minute
 YOUNG_S = 600.0  # until the satellites have moved enough to outweigh it

@@ -1,0 +1,37 @@
+"""The errors that no filter sees, because no amount of data shows them. All are east, north, up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtpos.engine.receiver import Receiver
+from rtpos.estimation.estimate import median
+from rtpos.estimation.prefit import Prefit
+from rtpos.gnss.arrays import Floats
+from rtpos.gnss.solution import Fix
+
+_ALONE_M = np.array([0.004, 0.004, 0.005])  # antenna calibration, loading, the products' frame
+_RELATIVE_M = np.array([0.001, 0.001, 0.002])  # the two calibrations
+_UNCALIBRATED_M = np.array([0.002, 0.002, 0.05])  # phase centres sit 5 to 16 cm above the mount
+_REFLECTIONS_M = np.array([0.1, 0.1, 0.45])  # they only lengthen code, and the low signals' most
+# An unknown antenna pattern passes for a change of geometry, and so misleads a converging filter
+# by about as much as noise does. Poor orbits drown that.
+_UNKNOWN_PATTERN_FACTOR = 2.2
+_GOOD_ORBITS_M = 0.06
+
+
+class Doubt(NamedTuple):
+    factor: float
+    lasting: Floats
+
+    @classmethod
+    def of(cls, fix: Fix, prefit: Prefit, rover: Receiver, base: Receiver | None) -> "Doubt":
+        sigma_m = _ALONE_M if base is None else _REFLECTIONS_M if fix is Fix.DGNSS else _RELATIVE_M
+        if rover.uncalibrated != (base and base.uncalibrated):
+            sigma_m = np.hypot(sigma_m, _UNCALIBRATED_M)
+        misled = fix is Fix.PPP_FLOAT and rover.site.antenna is None
+        misled = misled and median(prefit.range_sigma_m) < _GOOD_ORBITS_M
+        return cls(_UNKNOWN_PATTERN_FACTOR if misled else 1.0, np.diag(sigma_m * sigma_m))
+
+    def added_to(self, covariance_enu: Floats) -> Floats:
+        return self.factor * covariance_enu + self.lasting
