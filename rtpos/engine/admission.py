@@ -14,12 +14,13 @@ _LARGEST = np.array([[4e8], [1e11], [1e6], [100.0], [1e9]])
 
 
 def plausible(epoch: Epoch) -> Epoch:
-    """The epoch, with values that cannot be real marked as missing."""
+    """The epoch with impossible values marked as missing. An impossible code takes its row too."""
     values = np.array([getattr(epoch, name) for name in _COLUMNS])
     wild = np.abs(values) > _LARGEST
+    wild[0] |= epoch.code_m <= 0
     if not np.count_nonzero(wild):
         return epoch
-    code_m, phase_cycles, doppler_hz, cn0_dbhz, lock_s = np.where(wild, np.nan, values)
+    code_m, phase_cycles, doppler_hz, cn0_dbhz, lock_s = np.where(wild | wild[0], np.nan, values)
     return replace(
         epoch,
         code_m=code_m,

@@ -63,7 +63,7 @@ class Positioner:
         two_bands = (
             base is None
             and not selection.has_phase_biases
-            and Grade.PRECISE.value in selection.grade
+            and Grade.PRECISE in selection.grade.tolist()
         )
         try:
             return self._solve(observed, rover.view(observed, selection, 3 - two_bands), base)

@@ -1,6 +1,6 @@
 """One receiver, rover or base: what it has said about itself, and its screened epochs."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from rtpos.engine.admission import plausible
 from rtpos.engine.settings import Settings
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.range_model import Models, RangeModel, Site
-from rtpos.estimation.signals import Layout, SignalChooser, Signals, run_starts
+from rtpos.estimation.signals import USABLE, Layout, SignalChooser, Signals, run_starts
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.observations import Epoch, StationInfo
@@ -37,8 +37,7 @@ class Observed(NamedTuple):
         return self.screened.epoch.time
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class View:
+class View(NamedTuple):
     """An epoch's chosen signals beside the satellites that sent them."""
 
     signals: Signals
@@ -114,8 +113,9 @@ class Receiver:
         epoch = plausible(epoch)
         first = run_starts(epoch.sat)
         tracked, cn0_dbhz = epoch.sat[first], epoch.cn0_dbhz[first]
-        if not self.uses(tracked).all():
-            epoch = epoch.take(self.uses(epoch.sat).nonzero()[0])
+        usable = (self.uses(epoch.sat) & USABLE[SYSTEM_OF[epoch.sat], epoch.signal]).nonzero()[0]
+        if len(usable) < len(epoch.sat):
+            epoch = epoch.take(usable)
         unknown = epoch.channel == UNKNOWN_CHANNEL
         if np.count_nonzero(unknown):
             channel = np.where(unknown, glonass_channels[epoch.sat], epoch.channel)

@@ -18,7 +18,7 @@ _MANY_NEW = 0.3  # of the ambiguities
 
 
 def no_position(selection: Selection, failure: str) -> str:
-    tracked, known = len(selection.sat), np.count_nonzero(selection.grade != Grade.NONE)
+    tracked, known = len(selection.sat), np.count_nonzero(selection.grade != Grade.NONE.value)
     if tracked == 0:
         return "no satellite of the chosen systems is tracked"
     if known < min(tracked, 5):
@@ -54,7 +54,7 @@ def alone(fix: Fix, result: Result, selection: Selection, mode: Mode) -> str | N
     if 2 * np.count_nonzero(result.estimate.prefit.unmounted) > len(result.estimate.used):
         return "no ANTEX file gives the satellites' antennas, which these orbits need"
     if not selection.has_phase_biases:
-        precise = selection.grade.max() == Grade.PRECISE
+        precise = selection.grade.max() == Grade.PRECISE.value
         return f"the {'products have' if precise else 'SSR stream has'} no phase biases"
     if result.resolution.outcome is Outcome.TOO_FEW:
         return "too few satellites have phase biases that allow integers"

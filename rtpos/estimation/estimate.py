@@ -1,15 +1,14 @@
 """What an estimator concludes at one epoch."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from rtpos.estimation.lapack import cholesky, invert_lower
 from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats, Mask
 from rtpos.gnss.solution import Dop
 
 LEAST_SATELLITES = 4
+_FLAT_SKY = 1e-9
+_WORST_DOP = 99.9
 
 
 class NoSolutionError(Exception):
@@ -20,8 +19,7 @@ class NoSolutionError(Exception):
         return cls(f"only {count} usable satellites, where a position needs {LEAST_SATELLITES}")
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
-class Estimate:
+class Estimate(NamedTuple):
     prefit: Prefit
     x: Floats  # the receiver's states, in the order of `states`: position and velocity at least
     covariance: Floats
@@ -33,12 +31,18 @@ class Estimate:
 
 def dilution(sight_enu: Floats) -> Dop:
     """Dilution of precision of these lines of sight, with one clock."""
-    centred = sight_enu - sight_enu.sum(axis=0) / len(sight_enu)
-    inverse = invert_lower(cholesky(centred.T @ centred + 1e-4 * np.eye(3)))
-    east, north, up = (inverse * inverse).sum(axis=0).tolist()
+    centred = sight_enu - sight_enu.sum(axis=0) / max(len(sight_enu), 1)
+    (ee, en, eu), (_, nn, nu), (_, _, uu) = (centred.T @ centred).tolist()
+    minors = nn * uu - nu * nu, ee * uu - eu * eu, ee * nn - en * en
+    determinant = ee * minors[0] - en * (en * uu - nu * eu) + eu * (en * nu - nn * eu)
+    if determinant < _FLAT_SKY:
+        return Dop(_WORST_DOP, _WORST_DOP, _WORST_DOP)
+    east, north, up = (abs(minor) / determinant for minor in minors)
     return Dop((east + north) ** 0.5, up**0.5, (east + north + up) ** 0.5)
 
 
 def median(values: Floats) -> float:
     """The upper median, at a tenth of numpy's cost."""
-    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
+    ordered = values.copy()
+    ordered.sort()
+    return ordered.item(len(values) // 2) if len(values) else 0.0

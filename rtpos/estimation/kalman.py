@@ -43,7 +43,7 @@ class Update:
         while True:
             white = self._whiten @ rows.residual
             weighted = white @ self._whiten  # S⁻¹ v
-            weight = np.einsum("ij,ij->j", self._whiten, self._whiten)  # the diagonal of S⁻¹
+            weight = np.vecdot(self._whiten.T, self._whiten.T)  # the diagonal of S⁻¹
             test = weighted * weighted / (weight + 1e-30)  # Baarda's (1968) w, squared
             worst = int(test.argmax())
             if test[worst] <= limit * limit:
@@ -123,7 +123,7 @@ class Kalman:
     def decay(self, factor: Floats, noise: Floats) -> None:
         """Scale each state and add independent noise to it."""
         self.x *= factor
-        self.covariance *= factor[:, None] * factor
+        self.covariance *= np.dot(factor[:, None], factor[None, :])  # twice as fast as `outer`
         diagonal(self.covariance)[:] += noise
         if self.link is not None:
             self.link *= factor[:, None]

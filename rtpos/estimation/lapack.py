@@ -23,8 +23,8 @@ _LAPACK, _BLAS = _wrappers("lapack"), _wrappers("blas")
 
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor of a symmetric matrix; LinAlgError if it is not positive definite."""
-    factor: Floats
-    factor, failed = _LAPACK.dpotrf(matrix.T, 1)
+    result: tuple[Floats, int] = _LAPACK.dpotrf(matrix.T, 1)
+    factor, failed = result
     if failed or not factor[-1, -1] < np.inf:
         raise np.linalg.LinAlgError("a covariance is not positive definite")
     return factor

@@ -1,6 +1,5 @@
 """Measurements less everything that can be modelled: what is left for an estimator to explain."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ class Baseline(NamedTuple):
     age_s: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Geometry:
+class Geometry(NamedTuple):
     """How each satellite is seen from one place, and how its range depends on the unknowns."""
 
     origin_ecef: Floats  # the marker position that the models were evaluated at
@@ -38,15 +36,14 @@ class Geometry:
     weather_m: float  # the part of it that comes from a measured pressure
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
-class Prefit:
+class Prefit(NamedTuple):
     """Observed less computed, for one receiver or between two. A missing value is NaN."""
 
     time: GpsTime
     clock_s: float  # roughly how far the rover's tag is ahead of GPS time
     layout: Layout
     geometry: Geometry
-    baseline: Baseline | None = None
+    baseline: Baseline | None
     # By satellite.
     visible: Mask  # above the mask, and seen by the base if there is one
     rate_m_s: Floats
@@ -87,8 +84,7 @@ def between_receivers(rover: Prefit, base: Prefit) -> Prefit:
     age_variance = tuning.BASE_AGE_WALK_M**2 * age_s + (tuning.BASE_AGE_RATE_M_S * age_s) ** 2
     offset = rover.geometry.origin_ecef - base.geometry.origin_ecef
     rise_m = rover.geometry.place.height - base.geometry.place.height
-    return replace(
-        rover,
+    return rover._replace(
         baseline=Baseline(float(offset @ offset) ** 0.5, rise_m, age_s),
         visible=rover.visible & np.logical_or.reduceat(common, layout.first),
         range_sigma_m=np.zeros(len(layout.sat)),

@@ -98,6 +98,7 @@ class RangeModel:
             clock_s=median(code_m) / SPEED_OF_LIGHT,
             layout=layout,
             geometry=geometry,
+            baseline=None,
             visible=geometry.elevation_rad >= self._mask_rad,
             rate_m_s=signals.range_rate_m_s - geometry.range_rate_m_s + orbits.drift_m_s,
             grade=orbits.grade,
@@ -126,7 +127,7 @@ class RangeModel:
             antenna += self.models.site_motion.displacement_ecef(time, marker, self.site.name)
         sight_ecef, range_m, rate_m_s = line_of_sight(orbits, antenna)
         if self._absolute:
-            radius_m = np.sqrt(np.einsum("ij,ij->i", orbits.pos_ecef, orbits.pos_ecef))
+            radius_m = np.sqrt(np.vecdot(orbits.pos_ecef, orbits.pos_ecef))
             range_m += shapiro_m(radius_m, float(antenna @ antenna) ** 0.5, range_m)
         sight_enu = sight_ecef @ axes.T
         azimuth, elevation = azimuth_elevation(sight_enu)
@@ -173,9 +174,9 @@ class RangeModel:
 def line_of_sight(orbits: SatelliteStates, antenna_ecef: Floats) -> tuple[Floats, Floats, Floats]:
     """Unit vectors, ranges and range rates from a place at rest, with the Sagnac effect."""
     offset = orbits.pos_ecef - antenna_ecef
-    distance_m = np.sqrt(np.einsum("ij,ij->i", offset, offset))
+    distance_m = np.sqrt(np.vecdot(offset, offset))
     sight = offset / distance_m[:, None]
     x, y, _ = antenna_ecef.tolist()
     sagnac = np.array([y, -x, 0.0]) * (EARTH_ROTATION / SPEED_OF_LIGHT)
-    rate_m_s = np.einsum("ij,ij->i", orbits.vel_ecef, sight + sagnac)
+    rate_m_s = np.vecdot(orbits.vel_ecef, sight + sagnac)
     return sight, distance_m + orbits.pos_ecef @ sagnac, rate_m_s

@@ -1,6 +1,6 @@
 """The choice of what to use from an epoch: one signal on each of a satellite's best bands."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ SYSTEM_BANDS = len(System) * BAND_COUNT
 # Bands and their tracking codes, best first: those that clock products refer to lead.
 _PREFERENCE = {
     System.GPS: ("1CWPYLXS", "2WPYLXSCD", "5QXI"),
-    System.GLONASS: ("1CP", "2PC", "3QXI"),
+    System.GLONASS: ("1CP", "2PC"),  # few satellites send L3, and no product covers it
     System.GALILEO: ("1CXBZA", "5QXI", "7QXI", "6CXBZA", "8QXI"),
     System.BEIDOU: ("2IXQ", "6IXQ", "5PXD", "7IXQDPZ", "1PXD", "8PXD"),
     System.QZSS: ("1CELXS", "2LXS", "5QXIPDZ"),
@@ -36,13 +36,13 @@ def _rank_signals() -> Ints:
 
 
 _RANK = _rank_signals()
+USABLE: Mask = (_RANK < _NEVER).reshape(len(System), SIGNAL_COUNT)  # by system and signal
 # Semi-codeless tracking reports a low C/N0 that says little about its noise.
 _SEMI_CODELESS = np.zeros(len(_RANK), bool)
 _SEMI_CODELESS[[parse_signal(name) for name in ("1W", "1P", "1Y", "2W", "2P", "2Y", "2D")]] = True
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Layout:
+class Layout(NamedTuple):
     """Which rows of an epoch are used. A satellite's rows are together, its main band first."""
 
     sat: Ints  # by satellite
@@ -56,13 +56,12 @@ class Layout:
     kind: Ints  # system and signal as one number
     system_band: Ints  # system and band
     carrier: Ints  # satellite and band as one number
-    channel: Ints  # GLONASS frequency channel; 0 on every other signal
+    channel: Ints  # GLONASS frequency channel; 0 for other systems
     wavelength_m: Floats
     ionosphere: Floats  # the delay on this band over that on L1
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Signals:
+class Signals(NamedTuple):
     """The measurements of a `Layout`, by row unless stated."""
 
     time: GpsTime
@@ -152,7 +151,7 @@ def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
         kind=system * SIGNAL_COUNT + signal,
         system_band=system * BAND_COUNT + band,
         carrier=row_sat * BAND_COUNT + band,
-        channel=epoch.channel[rows] * (band <= 2),
+        channel=epoch.channel[rows],
         wavelength_m=SPEED_OF_LIGHT / frequency,
         ionosphere=(L1_HZ / frequency) ** 2,
     )

@@ -20,6 +20,7 @@ from rtpos.screening.table import signal_keys
 MILLISECOND_M = SPEED_OF_LIGHT / 1000
 SMALLEST_STEP_M = 15.0  # 50 ns: above what code noise or a vehicle does to all signals at once
 STEP_SPREADS = 8.0  # a step stands this far out of the scatter between signals
+WIDEST_SPREAD_M = 100.0  # signals that disagree by more share no step
 DRIFT_CHANGE_M_S2 = 3.0  # a crystal in a draught: 1e-8 per second
 FASTEST_RANGE_M_S = 1500.0  # a satellite's 900 m/s and a clock that drifts by 2e-6
 
@@ -74,6 +75,8 @@ def find_jump_from_code(
 
 
 def _apart_m(code_less_phase: Common) -> float:
+    if code_less_phase.spread_m > WIDEST_SPREAD_M:
+        return 0.0
     limit_m = SMALLEST_STEP_M + STEP_SPREADS * code_less_phase.spread_m
     return _step_m(code_less_phase.median_m, limit_m)
 
