@@ -17,7 +17,9 @@ from rtpos.gnss.arrays import Floats, Ints, Mask
 
 _REPAIR = Standard(tuning.REPAIR_SUCCESS_RATE, tuning.REPAIR_MARGIN)
 _TO_FORMER = states.FORMER_AMBIGUITY - states.AMBIGUITY
+_MOST_ATTEMPTS = 5  # each uses up a share of the wait, as each is a chance to be wrong
 _EXACT_CYCLES = 1e-3
+_UNSHARED = 0.25  # of a lasting error's variance: most of it is the same on both sides of a slip
 _HOPELESS_CYCLES = 0.3  # if most slips are this uncertain given the others, a search is wasted
 
 
@@ -87,11 +89,12 @@ class Arcs:
         if not np.count_nonzero(pending):
             return
         rows, former = rows[pending], former[pending]
+        self._process.unseen_s[former] += tuning.REPAIR_WAIT_S / _MOST_ATTEMPTS
         slips = np.zeros((len(rows), len(kalman.x)))
         slips[np.arange(len(rows)), kalman.index[former - _TO_FORMER]] = 1.0
         slips[np.arange(len(rows)), kalman.index[former]] = -1.0
         covariance = slips @ kalman.covariance @ slips.T
-        diagonal(covariance)[:] += prefit.lasting_phase_variance(rows)
+        diagonal(covariance)[:] += _UNSHARED * prefit.lasting_phase_variance(rows)
         if np.sort(cholesky(covariance).diagonal())[len(rows) // 2] > _HOPELESS_CYCLES:
             return
         z, factor = decorrelate(covariance)
@@ -102,4 +105,5 @@ class Arcs:
         design = design[: len(fixed)]
         exact = Rows(design, fixed - design @ kalman.x, np.full(len(fixed), _EXACT_CYCLES**2))
         kalman.apply(Update(kalman.covariance, exact))
-        self._process.unseen_s[former] = np.inf
+        if len(fixed) == len(rows):
+            self._process.unseen_s[former] = np.inf
