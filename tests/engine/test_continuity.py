@@ -14,6 +14,7 @@ from rtpos.simulation.faults import Blockage, ClockJump, Outlier, Slip
 from tests.support.engine_runs import simulate, wavelength_m
 
 SCENE = {"duration_s": 1500, "interval_s": 15, "speed_m_s": 1}
+FIXED = SCENE | {"systems": "GEC"}  # three systems have fixed well before anything happens
 FAST = {"duration_s": 150, "speed_m_s": 1, "ssr": "float"}
 
 
@@ -64,7 +65,7 @@ def test_another_provider_with_its_own_clock_datum_takes_over_without_a_jump():
             else message
         )
 
-    streams = simulate(**SCENE)
+    streams = simulate(**FIXED)
     spare = streams.changed(other, Correction, CORRECTIONS).only(CORRECTIONS, 900)
     spare = spare.rerouted(CORRECTIONS, CORRECTIONS._replace(name="spare"))
     run = streams.without(source=CORRECTIONS, start_s=1200).joined(spare).run().during(1100)
@@ -92,7 +93,7 @@ def test_a_phase_bias_that_jumps_with_its_counter_costs_no_fix():
             biases, bias_m=biases.bias_m + cycles * cycle_m, discontinuity=np.sign(cycles)
         )
 
-    streams = simulate(**SCENE)
+    streams = simulate(**FIXED)
     run = streams.changed(jumped, PhaseBiases, CORRECTIONS, start_s=1320).run().during(1290)
     assert set(run.fixes) == {"ppp_fixed"} and run.events("cycle_slip") == []
     assert_as_good(run, streams.run().during(1290))
