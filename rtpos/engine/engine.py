@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtpos.engine.admission import TimeGate
-from rtpos.engine.base import Base
+from rtpos.engine.bases import Bases
 from rtpos.engine.changes import mode_change, warm_start
 from rtpos.engine.positioner import Positioner, Solved
 from rtpos.engine.receiver import Observed, Receiver
@@ -41,8 +41,7 @@ class Engine:
         self._orbits, self._models, self._leap_seconds = Orbits(), Models(), LeapSeconds()
         self._rover = Receiver(settings, self._models)
         self._rover.site.antenna_enu = np.array([0.0, 0.0, settings.antenna_height or 0.0])
-        self._bases: dict[str, Base] = {}
-        self._base: Base | None = None
+        self._bases = Bases(settings, self._models)
         self._positioner = Positioner(
             settings, self._rover, self._orbits, self._leap_seconds.utc_text, smooth
         )
@@ -125,8 +124,10 @@ class Engine:
 
     def _learn(self, message: Message, source: Source) -> list[Event]:
         match message:
-            case Epoch() | StationInfo() if source.role is not Role.ROVER:
-                return self._learn_of_base(message, source.name)
+            case Epoch():
+                return self._bases.on(source.name).observe(message, self._orbits.glonass_channels)
+            case StationInfo() if source.role is not Role.ROVER:
+                return self._bases.on(source.name).describe(message, self._now)
             case StationInfo():
                 self._describe_rover(message)
             case Notice(kind, text):
@@ -161,25 +162,6 @@ class Engine:
         if in_header and self._settings.antenna_height is None:
             self._rover.site.antenna_enu = np.array(info.antenna_enu)
 
-    def _learn_of_base(self, message: Epoch | StationInfo, name: str) -> list[Event]:
-        if name not in self._bases:
-            self._bases[name] = Base(name, self._settings, self._models)
-        base = self._bases[name]
-        if isinstance(message, Epoch):
-            return base.observe(message, self._orbits.glonass_channels)
-        return base.describe(message, self._now)
-
-    def _choose_base(self, time: GpsTime) -> list[Event]:
-        """Stay with one base for as long as it serves."""
-        before = self._base
-        if before is None or not before.serves(time):
-            heard = [base for base in self._bases.values() if base.epochs]
-            self._base = max(heard, key=lambda b: (b.serves(time), b is before), default=before)
-        if before is None or self._base is None or self._base is before:
-            return []
-        text = f"The base changed from {before.name} to {self._base.name}."
-        return [Event("base_change", time, text, {"base_id": self._base.receiver.info.station_id})]
-
     def _solve(self, epoch: Epoch) -> Solved:
         time = epoch.time
         if not self._gate.admits(time):
@@ -188,8 +170,8 @@ class Engine:
         if self._now is None or time // MINUTE != self._now // MINUTE:
             self._notices.clear()
         observed, events = self._observe(epoch)
-        events += observed.screened.events + self._choose_base(time)
-        solved = self._positioner.solve(observed, self._base)
+        events += observed.screened.events + self._bases.choose(time)
+        solved = self._positioner.solve(observed, self._bases.chosen)
         solution = solved.solution
         self._quality.add(observed.screened, solution.sky)
         events += solved.events + mode_change(self._last, self._last_placed, solution)

@@ -90,7 +90,7 @@ class Track:
         self._near_ecef, self.sources, self.jump_s = None, SourceWatch(), 0.0
         code = self._code_solution(view, linearise, elapsed_s)
         navigator = self.new_navigator()
-        navigator.process.begin(code.prefit, code.x[:3], code.x[3:])
+        navigator.begin(code)
         try:
             result = self._update(navigator, view, linearise)
         except LostTrackError:

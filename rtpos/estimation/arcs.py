@@ -4,28 +4,33 @@ A slip is repaired by fixing the difference between the new ambiguity and the fo
 of the filter predicts that difference, so the same step bridges an outage of a few seconds.
 """
 
+import math
+
 import numpy as np
 
 from rtpos.estimation import states, tuning
 from rtpos.estimation.decorrelation import decorrelate
 from rtpos.estimation.integer_search import Standard, search
-from rtpos.estimation.kalman import Kalman, Rows, Update, diagonal
+from rtpos.estimation.kalman import Rows, Update, diagonal
 from rtpos.estimation.lapack import cholesky
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.process import Process
 from rtpos.gnss.arrays import Floats, Ints, Mask
+from rtpos.gnss.satellites import System
+from rtpos.gnss.signals import BAND_COUNT
 
 _REPAIR = Standard(tuning.REPAIR_SUCCESS_RATE, tuning.REPAIR_MARGIN)
 _TO_FORMER = states.FORMER_AMBIGUITY - states.AMBIGUITY
 _MOST_ATTEMPTS = 5  # each uses up a share of the wait, as each is a chance to be wrong
+_GPS_L5 = System.GPS * BAND_COUNT + 5
 _EXACT_CYCLES = 1e-3
 _UNSHARED = 0.25  # of a lasting error's variance: most of it is the same on both sides of a slip
 _HOPELESS_CYCLES = 0.3  # if most slips are this uncertain given the others, a search is wasted
 
 
 class Arcs:
-    def __init__(self, kalman: Kalman, process: Process) -> None:
-        self._kalman, self._process = kalman, process
+    def __init__(self, process: Process) -> None:
+        self._kalman, self._process = process.kalman, process
         # By carrier: what its ambiguity was made from.
         self.arc = np.full(states.CARRIER_COUNT, -1)
         self.family = np.full(states.CARRIER_COUNT, -1)
@@ -51,8 +56,27 @@ class Arcs:
             kalman.start(states.AMBIGUITY + carrier, cycles, (tuning.UNKNOWN_M / wavelength_m) ** 2)
             self.arc[carrier], self.family[carrier] = prefit.arc[new], prefit.family[new]
             self.whole[carrier] = prefit.whole[new]
-        self._process.set_ambiguity_walks(prefit, rows)
+        keys = states.AMBIGUITY + layout.carrier[rows]
+        self._process.diffusion[keys] = (self._diffusion_m2(prefit) / layout.wavelength_m**2)[rows]
+        self._process.unseen_s[keys] = 0.0
         return len(new)
+
+    def _diffusion_m2(self, prefit: Prefit) -> Floats | float:
+        """By row, the walk² of the slow phase errors that an ambiguity has to carry."""
+        process, layout = self._process, prefit.layout
+        if process.options.code_led:
+            return tuning.CODE_LED_WALK_M**2
+        if prefit.baseline is not None:
+            return tuning.AMBIGUITY_BASELINE_WALK_M**2 * prefit.roughness
+        # Fast epochs share their multipath, which a young filter would take for geometry.
+        fast = 1 - math.tanh(2 * process.elapsed_s / tuning.CODE_CORRELATION_S)
+        young = fast * tuning.YOUNG_WALK_M**2 * math.exp(-process.age_s / tuning.YOUNG_S)
+        diffusion: Floats = (
+            tuning.AMBIGUITY_WALK_M**2 * prefit.roughness + young
+        ) * prefit.roughness
+        diffusion += (layout.system_band == _GPS_L5) * tuning.GPS_L5_WALK_M**2
+        diffusion += prefit.attitude_unknown[layout.owner] * tuning.UNKNOWN_ATTITUDE_WALK_M**2
+        return diffusion
 
     def end_slipped(self, prefit: Prefit, rejected: Ints, residual_m: Floats) -> Ints:
         """A rejected phase has slipped if it is far off, or was rejected at the last epoch too.

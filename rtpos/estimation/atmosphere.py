@@ -17,7 +17,7 @@ _PLANE_SHARES = np.array([1.0, tuning.IONOSPHERE_SLOPE_SHARE, tuning.IONOSPHERE_
 
 
 class VerticalIonosphere(NamedTuple):
-    overhead_m: float
+    plane_m: Floats  # the delay overhead, and no slope: the satellites' own delays hold the shape
     delay_m: Floats  # by satellite, where its signal crosses the ionosphere
     plane_sigma_m: Floats  # of the delay overhead and its two slopes
     local_sigma_m: float
@@ -27,21 +27,21 @@ def vertical_ionosphere(model: Ionosphere, prefit: Prefit) -> VerticalIonosphere
     geometry = prefit.geometry
     if prefit.baseline is not None:
         sigma_m = tuning.IONOSPHERE_PER_BASELINE * prefit.baseline.length_m
-        return VerticalIonosphere(0.0, np.zeros(len(prefit.visible)), np.zeros(3), sigma_m)
+        return VerticalIonosphere(np.zeros(3), np.zeros(len(prefit.visible)), np.zeros(3), sigma_m)
     azimuth = np.append(geometry.azimuth_rad, 0.0)
     elevation = np.append(np.maximum(geometry.elevation_rad, 0.0), np.pi / 2)
     slant_m, slant_sigma_m = model.slant(prefit.time, geometry.place, azimuth, elevation)
     sigma_m = float(slant_sigma_m[-1])
     return VerticalIonosphere(
-        float(slant_m[-1]),
+        np.array([slant_m[-1], 0.0, 0.0]),
         slant_m[:-1] / geometry.by_ionosphere[:, 0],
         sigma_m * _PLANE_SHARES,
         sigma_m * tuning.IONOSPHERE_LOCAL_SHARE,
     )
 
 
-def wet_delay_sigma_m(baseline: Baseline | None) -> float:
-    if baseline is None:
-        return tuning.WET_DELAY_SIGMA_M
+def wet_delay_sigma_m(baseline: Baseline) -> float:
     across_m = tuning.WET_DELAY_PER_BASELINE * baseline.length_m
-    return min(across_m + tuning.WET_DELAY_PER_HEIGHT * abs(baseline.rise_m), 0.1)
+    return min(
+        across_m + tuning.WET_DELAY_PER_HEIGHT * abs(baseline.rise_m), tuning.WET_DELAY_SIGMA_M
+    )

@@ -128,13 +128,14 @@ class Kalman:
         if self.link is not None:
             self.link *= factor[:, None]
 
-    def add_to(self, target: Ints | slice, source: Ints | slice, factor: Floats) -> None:
+    def add_to(self, target: Ints | slice, source: Ints | slice, factor: Floats | float) -> None:
         """x[target] += factor * x[source], by index."""
+        by_row = factor[:, None] if isinstance(factor, np.ndarray) else factor
         self.x[target] += factor * self.x[source]
-        self.covariance[target] += factor[:, None] * self.covariance[source]
+        self.covariance[target] += by_row * self.covariance[source]
         self.covariance[:, target] += factor * self.covariance[:, source]
         if self.link is not None:
-            self.link[target] += factor[:, None] * self.link[source]
+            self.link[target] += by_row * self.link[source]
 
     def apply(self, update: Update) -> None:
         self.x += update.step

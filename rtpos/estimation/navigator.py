@@ -9,6 +9,8 @@ import numpy as np
 from rtpos.estimation import states, tuning
 from rtpos.estimation.ambiguities import NO_CANDIDATES, Candidates
 from rtpos.estimation.arcs import Arcs
+from rtpos.estimation.atmosphere_states import Between, Overhead
+from rtpos.estimation.bias_states import admit_biases, begin_biases
 from rtpos.estimation.doppler import doppler_velocity
 from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionError
 from rtpos.estimation.kalman import Kalman, Rows, Update
@@ -40,8 +42,9 @@ class Navigator:
     def __init__(self, ionosphere: Ionosphere, levels: Noise, options: Options) -> None:
         self.options = options
         self.kalman = Kalman()
-        self.process = Process(self.kalman, ionosphere, options)
-        self.arcs = Arcs(self.kalman, self.process)
+        self.process = Process(self.kalman, options)
+        self._atmosphere: Overhead | Between = Overhead(self.process, ionosphere)
+        self.arcs = Arcs(self.process)
         self.weights = Weights(levels)
         self.slips = _NO_ROWS  # the rows that the last update showed to have slipped
         self.candidates = NO_CANDIDATES
@@ -53,6 +56,15 @@ class Navigator:
     def position(self) -> Floats:
         return self.kalman.x[states.POSITION].copy()
 
+    def begin(self, code: Estimate) -> None:
+        """Start from a code solution, of which only the place and speed are kept."""
+        prefit = code.prefit
+        if prefit.baseline is not None:
+            self._atmosphere = Between(self.process, prefit.baseline)
+        self.process.begin(code.x[states.POSITION], code.x[states.VELOCITY])
+        self._atmosphere.begin(prefit)
+        begin_biases(self.process, prefit)
+
     def advance(self, elapsed_s: float) -> None:
         self.process.advance(elapsed_s)
         self.weights.since_code_s += elapsed_s
@@ -61,7 +73,7 @@ class Navigator:
     def update(
         self, prefit: Prefit, linearise: Callable[[Floats], Prefit], jump_s: float
     ) -> Estimate:
-        """Take in an epoch, after `process.begin` or `advance`.
+        """Take in an epoch, after `begin` or `advance`.
 
         `jump_s` is a step in the code since the last one.
         """
@@ -86,7 +98,7 @@ class Navigator:
         if len(chosen.code):
             self.weights.learn(prefit, chosen, weighing, update, kalman, self._since_code_s)
             self._since_code_s = 0.0
-        self.process.follow_ionosphere(prefit, update.step, variance)
+        self._atmosphere.learn(prefit, update.step, variance)
         estimate = self._conclude(prefit, chosen, update)
         if self.options.linked:
             kalman.link = kalman.covariance.copy()
@@ -98,7 +110,8 @@ class Navigator:
             raise NoSolutionError.too_few(visible)
         code = (prefit.visible[prefit.layout.owner] & np.isfinite(prefit.code_m)).nonzero()[0]
         phase = code[np.isfinite(prefit.phase_m[code])]
-        self.process.admit(prefit, code, self.weights.code_variance(prefit))
+        admit_biases(self.process, prefit, code, self.weights.levels.variance)
+        self._atmosphere.admit(prefit)
         new_arcs = self.arcs.admit(prefit, phase)
         # Code says little that it did not say a moment ago, and it is half of the work.
         settled = self.process.age_s > tuning.CODE_CORRELATION_S and not new_arcs

@@ -76,11 +76,7 @@ class RangeModel:
         phase_m = signals.phase_m - biases.phase_m
         attitude_unknown = unmounted = np.zeros(len(range_m), bool)
         if self._absolute:
-            unmounted = (
-                orbits.centre_of_mass
-                & ~self.models.antennas.satellites(signals.time).known[layout.sat]
-            )
-            antenna_m, wind_up_m, attitude_unknown = self._satellite_terms(
+            antenna_m, wind_up_m, attitude_unknown, unmounted = self._satellite_terms(
                 signals.time, layout, orbits, sight_ecef, geometry.axes
             )
             modelled_m += antenna_m
@@ -89,9 +85,6 @@ class RangeModel:
         glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
         code_bias_m = tuning.GLONASS_CODE_BIAS_M * glonass + tuning.NO_ANTEX_CODE_M * unmounted
         fractional = glonass | unmounted | attitude_unknown
-        # A provider of integer phase biases has fixed its own ambiguities: its ranges are better.
-        integer_ssr = biases.integer[layout.first] & (orbits.grade == Grade.SSR.value)
-        range_sigma_m = orbits.sigma_m * np.where(integer_ssr, tuning.INTEGER_RANGE_SHARE, 1.0)
         code_m = signals.code_m - biases.code_m - modelled_m
         return Prefit(
             time=signals.time,
@@ -102,7 +95,7 @@ class RangeModel:
             visible=geometry.elevation_rad >= self._mask_rad,
             rate_m_s=signals.range_rate_m_s - geometry.range_rate_m_s + orbits.drift_m_s,
             grade=orbits.grade,
-            range_sigma_m=np.maximum(range_sigma_m, tuning.NO_ANTEX_RANGE_M * unmounted),
+            range_sigma_m=_range_sigma_m(orbits, biases.integer[layout.first], unmounted),
             unmounted=unmounted,
             jitter_m=orbits.jitter_m,
             attitude_unknown=attitude_unknown,
@@ -157,8 +150,8 @@ class RangeModel:
 
     def _satellite_terms(
         self, time: GpsTime, layout: Layout, orbits: SatelliteStates, sight: Floats, axes: Floats
-    ) -> tuple[Floats, Floats, Mask]:
-        """The satellite antenna's range and the wind-up by row, and whose attitude is unknown."""
+    ) -> tuple[Floats, Floats, Mask, Mask]:
+        """Antenna range and wind-up by row; whose attitude is unknown, and whose antenna."""
         antennas = self.models.antennas.satellites(time)
         sun_ecef, _ = self.models.sun_moon.at(time)
         attitude = body_axes(layout.sat, orbits.pos_ecef, orbits.vel_ecef, sun_ecef, antennas)
@@ -168,7 +161,14 @@ class RangeModel:
             layout.row_sat, layout.band, sight_body[owner], orbits.centre_of_mass[owner]
         )
         turns = self.wind_up.cycles(layout.sat, attitude, sight, axes)
-        return antenna_m, turns[owner] * layout.wavelength_m, attitude.uncertain
+        unmounted = orbits.centre_of_mass & ~antennas.known[layout.sat]
+        return antenna_m, turns[owner] * layout.wavelength_m, attitude.uncertain, unmounted
+
+
+def _range_sigma_m(orbits: SatelliteStates, integer: Mask, unmounted: Mask) -> Floats:
+    """A stream with integer phase biases has fixed its own ambiguities, and has better ranges."""
+    share = np.where(integer & (orbits.grade == Grade.SSR.value), tuning.INTEGER_RANGE_SHARE, 1.0)
+    return np.maximum(orbits.sigma_m * share, tuning.NO_ANTEX_RANGE_M * unmounted)
 
 
 def line_of_sight(orbits: SatelliteStates, antenna_ecef: Floats) -> tuple[Floats, Floats, Floats]:

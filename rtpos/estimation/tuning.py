@@ -11,14 +11,14 @@ CODE_SIGMA_RANGE_M = (0.10, 5.0)  # from a choke ring's wide-band code to a patc
 CODE_CORRELATION_S = 30.0  # how long code multipath lasts; faster epochs add less and less
 CODE_EVERY_S = 4.5  # a settled filter with phase in hand takes code no more often
 SLOW_MULTIPATH_M = 1.5  # the noise level at which as much again is slow: poor antennas have more
-SLOW_MULTIPATH_S = 1000.0
+SLOW_MULTIPATH_S = 1000.0  # reflectors within a metre or two of the antenna
 # Each make of receiver sees each satellite's code a little differently; by `System`.
 CODE_DISTORTION_M = np.array([0.4, 0.2, 0.05, 0.2, 0.1])
-PHASE_SIGMA_M = 0.002
-PHASE_SIGMA_RANGE_M = (0.0015, 0.01)
+PHASE_SIGMA_M = 0.002  # tracking noise and fast multipath
+PHASE_SIGMA_RANGE_M = (0.0015, 0.01)  # residuals of fast epochs show less than there is
 PHASE_MULTIPATH_M = 0.002  # its slow part, which would otherwise pass for a change of geometry
-PHASE_MULTIPATH_S = 200.0
-DOPPLER_SIGMA_M_S = 0.03
+PHASE_MULTIPATH_S = 200.0  # reflectors some metres away
+DOPPLER_SIGMA_M_S = 0.03  # a low-cost receiver on the move
 DOPPLER_PRIOR_ROWS = 3.0  # keeps a lucky fit of few satellites from being believed
 WEAK_SIGNAL_DBHZ = 38.0  # where tracking noise and reflections double a high signal's variance
 SIGNAL_DECADE_DB = 7.0  # tracking noise alone would give 10, but weak signals are often reflections
@@ -32,6 +32,7 @@ SLIP_CYCLES = 0.4  # a rejected phase this far off is a slip at once, not after 
 
 # Motion.
 ACCELERATION_WALK_M_S = 1.5  # a car in town; loose enough to leave carrier phase in charge
+GROUND_WALK_M = 3e-6  # even a pillar moves with its plate, by centimetres a year
 TURNING_WALK_CYCLES = 0.1  # a quarter turn in a few seconds
 UNKNOWN_M = 100.0  # stands for no knowledge, yet leaves ten digits for millimetres
 UNKNOWN_M_S = 100.0
@@ -46,27 +47,27 @@ CODE_DRIFT_SIGMA_M_S = 1.0  # between the clocks in code and phase
 CODE_CLOCK_WALKS = (0.01, 1e-5)  # m and m/s
 SYSTEM_HEIGHT_SIGMA_M = 0.01  # calibrations and the IGS frame rest on GPS; others may sit apart
 GLONASS_CODE_BIAS_M = 1.0  # differs by channel and receiver
-GLONASS_CHANNEL_BIAS_M = 0.03  # of phase, per channel, between makes (Wanninger 2012)
-CODE_BIAS_STATE_M = 0.25  # a bias less certain than this gets a state; smaller ones count as noise
+GLONASS_CHANNEL_BIAS_M = 0.03  # of phase, per channel, between makes
+CODE_BIAS_STATE_M = 0.25  # a bias less certain than this gets a state on any band
 MIXED_CODES_BIAS_M = 0.3  # a satellite's bias between two tracking codes of one band
 BRIDGE_S = 30.0  # how long the states of an unseen satellite wait for it
 
 # Troposphere.
 WET_DELAY_SIGMA_M = 0.08  # a standard atmosphere against the day's weather
 WET_DELAY_WALK_M = 1e-4  # 6 mm in an hour
-GRADIENT_SIGMA_M = 0.0006
-GRADIENT_WALK_M = 1e-5
+GRADIENT_SIGMA_M = 0.0006  # 2 cm of delay at 10°
+GRADIENT_WALK_M = 1e-5  # a front passes in hours
 WET_DELAY_PER_BASELINE = 0.7e-6  # between two receivers, per metre of distance
 WET_DELAY_PER_HEIGHT = 3e-5  # and per metre of height
-WET_DELAY_MEMORY_S = 7200.0
+WET_DELAY_MEMORY_S = 7200.0  # while weather crosses a baseline
 
 # Ionosphere, as vertical delay on L1.
 IONOSPHERE_WALK_M = 0.004  # the daily rise and fall overhead
 IONOSPHERE_SLOPE_SHARE = 3.0  # the slope per radian of Earth angle, against the model's error
-IONOSPHERE_SLOPE_WALK_M = 0.01
+IONOSPHERE_SLOPE_WALK_M = 0.01  # dawn and dusk tilt it within an hour
 IONOSPHERE_LOCAL_SHARE = 0.6  # what no plane explains, against the model's error
 IONOSPHERE_LOCAL_WALK_M = (0.0012, 0.008)  # the least, and the first; it then follows the data
-IONOSPHERE_LOCAL_MEMORY_S = 14400.0
+IONOSPHERE_LOCAL_MEMORY_S = 14400.0  # about a pass
 IONOSPHERE_MODEL_EVERY_S = 900.0  # a model's errors last, so it is consulted seldom
 IONOSPHERE_PER_BASELINE = 1e-6  # between two receivers, per metre: an active mid-latitude day
 IONOSPHERE_BASELINE_MEMORY_S = 900.0  # travelling disturbances
@@ -77,9 +78,9 @@ NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 # Orbits and clocks.
 RANGE_STATE_M = 0.035  # a smaller range error, as of final products, needs no state
 RANGE_WALK_SCALE = 16.0  # an error of σ walks by σ² over this: poor sources also wander faster
-RANGE_LEAST_WALK_M = 1e-4
-INTEGER_RANGE_SHARE = 0.17
-RANGE_LEAST_MEMORY_S = 21600.0  # but not faster than broadcast orbits do
+RANGE_LEAST_WALK_M = 1e-4  # the best streams drift by 5 mm in 40 minutes
+INTEGER_RANGE_SHARE = 0.17  # 7 mm for such a stream: any worse and no narrow lane could be fixed
+RANGE_LEAST_MEMORY_S = 21600.0  # half an orbit
 NO_ANTEX_RANGE_M = 0.1  # how a range varies when the antenna's offset from the centre is unknown
 NO_ANTEX_CODE_M = 1.0  # and its constant part
 # By `Grade`: against a base, broadcast, SSR, precise.
@@ -89,10 +90,10 @@ RANGE_JUMP_M = 1.0  # allowed for where the step to a new source cannot be measu
 # Phase errors that drift, carried by the ambiguities.
 CODE_LED_WALK_M = 0.01  # DGNSS: so fast that phase carries position for minutes, but finds none
 AMBIGUITY_WALK_M = 1.5e-5  # slow multipath and antenna errors, times the signal's roughness
-AMBIGUITY_BASELINE_WALK_M = 2e-5
+AMBIGUITY_BASELINE_WALK_M = 2e-5  # the two antennas' patterns, as a satellite moves
 YOUNG_WALK_M = 1.5e-4  # stands for a millimetre of multipath that lasts half a minute
 YOUNG_S = 600.0  # until the satellites have moved enough to outweigh it
-GPS_L5_WALK_M = 4e-4  # L5 drifts against the L1-L2 clock by up to 10 cm (Montenbruck et al. 2012)
+GPS_L5_WALK_M = 4e-4  # L5 drifts against the L1-L2 clock by up to 10 cm
 UNKNOWN_ATTITUDE_WALK_M = 0.002  # a yaw turn winds up to half a cycle in minutes
 
 # An old base epoch: the satellite's clock and the ionosphere have moved since.
@@ -100,7 +101,7 @@ BASE_AGE_WALK_M = 0.001
 BASE_AGE_RATE_M_S = 0.0005
 
 # Integer ambiguities.
-FIX_ELEVATION_DEG = 10.0
+FIX_ELEVATION_DEG = 10.0  # lower phases are too often bent by what they graze
 PHASE_BIAS_SIGMA_M = 0.001  # lasting error of one phase, which no averaging removes
 FIX_SUCCESS_RATE = 0.995  # of plain rounding; the search and the margin do better
 FIX_MARGIN = 10.0  # in χ²: the runner-up must be e⁵ times less likely
@@ -110,5 +111,5 @@ FIX_LEAST_AMBIGUITIES = 4  # three set the position, so a fourth is the first ch
 FIXED_SIGMA_M = (0.04, 0.06)  # horizontal and vertical: any looser is not what users call a fix
 FIX_SUBSET_VARIANCE = 4.0  # of the position, over what fixing everything would give
 REPAIR_SUCCESS_RATE = 0.999  # a wrong repair stays in the filter, where a wrong fix does not
-REPAIR_MARGIN = 20.0
+REPAIR_MARGIN = 20.0  # twice that of a fix, for the same reason
 REPAIR_WAIT_S = 10.0  # how long a former ambiguity waits for its slip to become certain

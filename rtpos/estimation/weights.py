@@ -37,10 +37,6 @@ class Weights:
         self.since_code_s = np.full(states.CARRIER_COUNT, np.inf)
         self.misfit = np.zeros(states.CARRIER_COUNT)  # its recent code residual², over the expected
 
-    def code_variance(self, prefit: Prefit) -> Floats:
-        variance: Floats = self.levels.variance[prefit.layout.system_band] * prefit.roughness
-        return variance
-
     def weigh(self, prefit: Prefit, chosen: Chosen) -> Weighing:
         codes, carrier = len(chosen.code), prefit.layout.carrier[chosen.code]
         classes = prefit.layout.system_band[chosen.both]

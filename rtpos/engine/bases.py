@@ -1,0 +1,30 @@
+"""The bases that have been heard, and the choice between them."""
+
+from rtpos.engine.base import Base
+from rtpos.engine.settings import Settings
+from rtpos.estimation.range_model import Models
+from rtpos.gnss.solution import Event
+from rtpos.gnss.time import GpsTime
+
+
+class Bases:
+    def __init__(self, settings: Settings, models: Models) -> None:
+        self._settings, self._models = settings, models
+        self._by_input: dict[str, Base] = {}
+        self.chosen: Base | None = None
+
+    def on(self, input_name: str) -> Base:
+        if input_name not in self._by_input:
+            self._by_input[input_name] = Base(input_name, self._settings, self._models)
+        return self._by_input[input_name]
+
+    def choose(self, time: GpsTime) -> list[Event]:
+        """Stay with one base for as long as it serves."""
+        before = self.chosen
+        if before is None or not before.serves(time):
+            heard = [base for base in self._by_input.values() if base.epochs]
+            self.chosen = max(heard, key=lambda b: (b.serves(time), b is before), default=before)
+        if before is None or self.chosen is None or self.chosen is before:
+            return []
+        text = f"The base changed from {before.name} to {self.chosen.name}."
+        return [Event("base_change", time, text, {"base_id": self.chosen.receiver.info.station_id})]
