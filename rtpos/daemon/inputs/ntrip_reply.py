@@ -66,7 +66,7 @@ async def _unchunked(reader: asyncio.StreamReader) -> AsyncIterator[bytes]:
     while line := await _line(reader):
         if not line.strip():
             continue  # the end of the chunk before
-        size = re.fullmatch(rb"\s*([0-9a-fA-F]{1,8})\s*(;.*)?\s*", line)
+        size = re.fullmatch(rb"([0-9a-fA-F]{1,8})\s*(;.*)?", line.strip())
         if not size:
             raise LinkError("the caster's chunked encoding is broken")
         left = int(size[1], 16)
