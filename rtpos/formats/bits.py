@@ -24,6 +24,18 @@ class BitReader:
             raise ValueError("the message is cut short")
         return self._value >> (self.size - self.position) & ((1 << width) - 1)
 
+    def signed(self, width: int) -> int:
+        value = self.read(width)
+        return value - (value >> (width - 1) << width)
+
+    def flagged(self, count: int) -> list[int]:
+        return set_bits(self.read(count), count)
+
+
+def set_bits(mask: int, width: int) -> list[int]:
+    """Counted from 0 at the most significant."""
+    return [index for index in range(width) if mask >> (width - 1 - index) & 1]
+
 
 class BitWriter:
     """Writes fields in order, negative ones in two's complement."""

@@ -44,7 +44,7 @@ _SIGNATURES = {
     FileKind.NAVIGATION: _RINEX % b"[NGHELJn]",
     FileKind.WEATHER: _RINEX % b"M",
     FileKind.CLOCKS: _RINEX % b"C",
-    FileKind.IONEX: rb"\A\s*.*IONEX VERSION / TYPE",
+    FileKind.IONEX: rb"\A\s*+.*IONEX VERSION / TYPE",
     FileKind.ANTEX: rb"ANTEX VERSION / SYST|START OF ANTENNA",
     FileKind.SP3: rb"\A\s*#[a-d ][PV ]\d{4} .*\n##",
     FileKind.BIASES: rb"\A\s*%=BIA|" + biases.DCB_TITLE,

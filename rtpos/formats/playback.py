@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import median_low
 
 from rtpos.formats.files import FileKind, identify, read_messages
+from rtpos.formats.product_days import ProductDays
 from rtpos.formats.raw_log import survey
 from rtpos.formats.recorded_run import Start, Step, read_header
 from rtpos.formats.timed_files import (
@@ -24,6 +25,7 @@ from rtpos.formats.timed_files import (
 from rtpos.gnss.errors import InputError
 from rtpos.gnss.messages import BASE, ROVER, Message, Notice, Role, Source
 from rtpos.gnss.navigation import Ephemeris
+from rtpos.gnss.observations import Epoch
 from rtpos.gnss.products import PreciseOrbits
 from rtpos.gnss.stream_context import ERA, MAX_STEP
 from rtpos.gnss.time import MILLISECOND, GpsTime, from_unix, nearest
@@ -54,6 +56,7 @@ class Playback:
         self._products: list[tuple[Path, FileKind]] = []
         self._timed_files: list[TimedFile] = []
         self._notices: list[Notice] = []
+        self._product_days = ProductDays()
         self._add_files(files, ROVER._replace(centre_of_mass=centre_of_mass))
         self._add_files(base_files, BASE._replace(centre_of_mass=centre_of_mass))
         self._date_logs()
@@ -74,7 +77,11 @@ class Playback:
         yield from ((notice, ROVER) for notice in self._notices)
         if not recorded:
             yield from self._read_products()
+        days_checked = False
         for _, step in heapq.merge(*lanes, key=itemgetter(0)):
+            if not days_checked and isinstance(step[0], Epoch) and step[1].role is Role.ROVER:
+                days_checked = True
+                yield from ((notice, ROVER) for notice in self._product_days.notices(step[0].time))
             yield step
             if recorded and isinstance(step[0], Start):
                 yield from self._read_products()  # each new engine needs them
@@ -141,7 +148,9 @@ class Playback:
 
     def _read_products(self) -> Iterator[Step]:
         for path, kind in self._products:
-            yield from ((message, ROVER) for message in read_messages(path, kind))
+            for message in read_messages(path, kind):
+                self._product_days.add(path, kind, message)
+                yield message, ROVER
 
     def _lanes(self) -> list[Iterator[tuple[GpsTime, Step]]]:
         """The sequences to merge. At equal times they go in this order, with the rover last."""

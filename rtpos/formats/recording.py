@@ -74,7 +74,10 @@ class Readable(Protocol):
 
 
 def encode_record(record: Record) -> bytes:
-    payload = _encode(record)
+    return framed(_encode(record))
+
+
+def framed(payload: bytes) -> bytes:
     head = _HEAD.pack(_SYNC, len(payload), zlib.crc32(payload))
     return head + _HEAD_CHECK.pack(crc_hqx(head, 0)) + payload
 

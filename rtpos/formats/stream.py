@@ -8,9 +8,10 @@ from rtpos.formats.rtcm.frame import message_number
 from rtpos.formats.sbf.decoder import SbfDecoder
 from rtpos.formats.ubx.decoder import UbxDecoder, frame_name
 from rtpos.gnss.messages import Message, Notice
-from rtpos.gnss.navigation import KeplerEphemeris
+from rtpos.gnss.navigation import KeplerEphemeris, UtcParameters
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.stream_context import StreamContext
+from rtpos.gnss.time import GpsTime, LeapSeconds
 
 MAX_NAMES = 256  # in `counts`; a real port has a few dozen
 NATIVE_PATIENCE = 10  # RTCM epochs in a row after which a receiver's own format has stopped
@@ -33,6 +34,7 @@ class StreamDecoder:
             Protocol.SBF: SbfDecoder(context).decode,
         }
         self._rtcm_epochs_to_skip = 0
+        self._leap_seconds_told = LeapSeconds()
 
     @property
     def skipped_bytes(self) -> int:
@@ -68,9 +70,19 @@ class StreamDecoder:
             for message in decoded:
                 if isinstance(message, KeplerEphemeris):
                     self._context.group_delays_s[message.sat] = message.group_delays_s[0]
+                elif isinstance(message, Epoch):
+                    messages += self._leap_news(message.time)
                 if self._is_wanted(protocol, message):
                     messages.append(message)
         return messages
+
+    def _leap_news(self, time: GpsTime) -> list[Message]:
+        """A leap second that passed before it was heard of, dated so that the engine can use it."""
+        told, count = self._leap_seconds_told.at(time), self._context.leap_seconds.at(time)
+        if count == told:
+            return []
+        self._leap_seconds_told.announce(count, time)
+        return [UtcParameters(told, count, time)]
 
     def _is_wanted(self, protocol: Protocol, message: Message) -> bool:
         """A receiver may send each epoch twice, with different clocks. Keep its own format's."""

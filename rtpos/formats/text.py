@@ -122,6 +122,11 @@ def decode(field: bytes) -> str:
         return field.decode("latin-1").strip()
 
 
+def printable(name: str) -> str | None:
+    """A name from a stream without its padding and control characters; None if nothing is left."""
+    return "".join(filter(str.isprintable, name)).strip() or None
+
+
 def _plain_blocks(stream: BinaryIO) -> Iterator[bytes]:
     block = stream.read(BLOCK_BYTES)
     transcode = _transcoder(block)

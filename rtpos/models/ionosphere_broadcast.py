@@ -37,7 +37,7 @@ def klobuchar_m(model: Klobuchar, time: GpsTime, rays: Rays) -> Floats:
 
 
 def ntcm_m(model: NeQuick, time: GpsTime, rays: Rays) -> Floats:
-    """NTCM-G, Galileo's light alternative to NeQuick (its Model Description, eq. 2 to 34)."""
+    """NTCM-G, Galileo's light alternative to NeQuick (its Model Description)."""
     a0, a1, a2 = model.ai
     ionisation_sfu = math.sqrt(abs(a0**2 + 1633.33 * a1**2 + 4_802_000 * a2**2 + 3266.67 * a0 * a2))
     utc = time - leap_seconds(time) * SECOND

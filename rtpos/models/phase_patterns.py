@@ -30,7 +30,7 @@ class Pattern:
     def pack(cls, pattern: PhasePattern, angles_deg: Floats, offset_m: Floats) -> "Pattern":
         grid_m = pattern.variation_by_azimuth_m
         counts = np.rint((pattern.variation_m[None] if grid_m is None else grid_m) / UNIT_M)
-        return cls(offset_m, angles_deg, counts.astype(np.int16))
+        return cls(offset_m, angles_deg, counts.clip(-(2**15), 2**15 - 1).astype(np.int16))
 
 
 NO_PATTERN = Pattern(np.zeros(3), np.zeros(1), np.zeros((1, 1), np.int16))

@@ -47,7 +47,7 @@ class SunMoon:
         """The Sun's and the Moon's Earth-fixed position in metres."""
         node, rest = divmod(time, NODE_SPACING)
         share = rest / NODE_SPACING
-        # The Earth rotation angle (IERS Conventions 2010, eq. 5.14).
+        # The Earth rotation angle (IERS Conventions 2010, section 5.5).
         angle = math.tau * (0.7790572732640 + 1.00273781191135448 * _universal_days(time))
         cos, sin = math.cos(angle), math.sin(angle)
         positions = []

@@ -67,6 +67,14 @@ class SiteMotion:
         """The BLQ site in use: by name, else by its first four characters, else by nearness."""
         return self._site(_cell(pos_ecef), station_name)
 
+    def why_no_loading(self, pos_ecef: Floats, station_name: str | None) -> str | None:
+        """A sentence for the user if there is a BLQ file and none of its sites serves."""
+        if not self._sites or self.loading_site(pos_ecef, station_name):
+            return None
+        named = f"named {station_name.strip()[:4]} or " if station_name else ""
+        nearby = f"within {NEARBY_SITE_M / 1000:.0f} km"
+        return f"The BLQ file has no site {named}{nearby}, so ocean loading is left out."
+
     def _cubic_after_node(self, node: int, cell: Cell, station_name: str | None) -> Floats:
         around = np.array([self._node(node + step, cell, station_name) for step in _STENCIL])
         return np.asarray(_TO_CUBIC @ around, np.float64)

@@ -43,7 +43,7 @@ _CLIMATE_AMPLITUDE = (
 def zenith_delays(
     place: Geodetic, time: GpsTime, pressure_hpa: float | None = None
 ) -> tuple[float, float]:
-    """Saastamoinen's hydrostatic and wet delay in metres (IERS Conventions 2010, eq. 9.11).
+    """Saastamoinen's hydrostatic and wet delay in metres (IERS Conventions 2010, section 9.2).
 
     The weather is that of a seasonal standard atmosphere, but for a measured pressure.
     """

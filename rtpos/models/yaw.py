@@ -17,7 +17,7 @@ from rtpos.gnss.satellites import System, system_of
 TURN_BETA_RAD = radians(4.5)  # with the Sun higher than this, every satellite keeps up with it
 TURN_REACH_RAD = radians(15.0)  # no turn extends further from noon or midnight
 AMBIGUOUS_BETA_RAD = radians(0.2)  # lower, the Sun may change sides and a turn go either way
-IIF_AMBIGUOUS_BETA_RAD = radians(0.9)  # its yaw bias reverses turns up to here (Dilssner 2010)
+IIF_AMBIGUOUS_BETA_RAD = radians(0.9)  # its yaw bias of -0.7° reverses turns; with a margin
 
 
 class Geometry(NamedTuple):

@@ -1,5 +1,7 @@
 """Code and phase biases from Bias-SINEX and DCB files."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from rtpos.gnss.arrays import Ints
@@ -37,14 +39,16 @@ class _BiasFile:
             return {}
         product, rows = self.product, self._rows(self.covers.clamp(time), phase=False)
         columns = product.sat, product.signal, product.other, product.bias_m
-        found: dict[int, StatedCodes] = {}
+        stated: dict[int, dict[tuple[int, int], float]] = defaultdict(dict)
         for sat, signal, other, bias_m in zip(*(c[rows].tolist() for c in columns), strict=True):
-            values, differences = found.get(sat, NO_CODES)
-            if other:
-                found[sat] = StatedCodes(values, (*differences, (signal, other, bias_m)))
-            else:
-                found[sat] = StatedCodes((*values, (signal, bias_m)), differences)
-        return found
+            stated[sat][signal, other] = bias_m
+        return {
+            sat: StatedCodes(
+                tuple((signal, bias_m) for (signal, other), bias_m in its.items() if not other),
+                tuple((signal, other, bias_m) for (signal, other), bias_m in its.items() if other),
+            )
+            for sat, its in stated.items()
+        }
 
     def phases(self, time: GpsTime) -> dict[int, PhaseModel]:
         product, rows = self.product, self._rows(time, phase=True)

@@ -93,6 +93,8 @@ class Orbits:
                 draft.why = self._precise.why_sparse(time) or self._bias_products.why_unused(time)
                 return draft
             draft.why = self._precise.why_unused(time)
+            if draft.why and not draft.grade.any():  # they are the only source, and so the cause
+                draft.provider = "precise products"
         if self._providers.streams:
             self._draft_ssr(draft, time, best)
         if best >= Grade.SSR and draft.stream is None:

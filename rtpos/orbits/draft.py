@@ -16,7 +16,6 @@ from rtpos.orbits.ssr_stream import Served, SsrStream
 from rtpos.orbits.states import Grade
 
 BROADCAST_FRAME = "WGS84"
-SSR_FRAME = "ITRF2020"
 
 
 class Draft:
@@ -54,7 +53,7 @@ class Draft:
         self.centre_of_mass[rows] = pairs[:, ssr_pairs.CENTRE_OF_MASS]
         self.span = self.span.within(Span(until=from_seconds(served.until_s) + 1))
         self.stream, self.ssr = stream, served.corrections
-        self.provider, self.frame = stream.provider, SSR_FRAME
+        self.provider, self.frame = stream.provider, stream.frame
         self.ssr_phases = stream.with_phase_biases(time, sat, pairs[:, ssr_pairs.IOD_SSR])
 
     def refuse(self, rows: Ints, cause: Unused) -> None:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.gnss.arrays import Ints
-from rtpos.gnss.beidou import BEIDOU_2, GEOSTATIONARY
+from rtpos.gnss.beidou import GEOSTATIONARY
 from rtpos.gnss.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System, system_of
 from rtpos.gnss.time import DAY, HOUR, MINUTE, SECOND, GpsTime
+from rtpos.orbits.group_delays import is_beidou_2
 from rtpos.orbits.kepler import toe_of_week_s
 from rtpos.orbits.span import Span
 from rtpos.orbits.tracks import Accuracy
@@ -43,9 +44,9 @@ _QZSS_CA_AND_CB = 0b010001  # a satellite sends one of L1 C/A and L1 C/B, and fl
 
 # BeiDou's AODE is only an age, so SSR names an ephemeris by toe / 720 s modulo 240 (IGS SSR 1.00,
 # IDF012). Streams differ by 120 in that number, which is a day, so it is compared modulo 120.
-# GLONASS is named by the seven bits of tb.
+# GLONASS is named by the seven bits of tb, and Galileo in IGS-SSR by the last eight of IODnav.
 _BEIDOU_ISSUES = 120
-SSR_ISSUE_COUNT: Ints = np.array([256, 128, 1024, _BEIDOU_ISSUES, 256])[SYSTEM_OF]
+SSR_ISSUE_COUNT: Ints = np.array([256, 128, 256, _BEIDOU_ISSUES, 256])[SYSTEM_OF]
 
 
 def usable_span(eph: Ephemeris) -> Span:
@@ -73,12 +74,12 @@ def ssr_issue(eph: Ephemeris) -> int:
     """The issue of data by which SSR corrections name this ephemeris."""
     if isinstance(eph, KeplerEphemeris) and system_of(eph.sat) is System.BEIDOU:
         return int(toe_of_week_s(eph)) // 720 % _BEIDOU_ISSUES
-    return eph.iode
+    return eph.iode % int(SSR_ISSUE_COUNT[eph.sat])
 
 
 def accuracy(eph: Ephemeris) -> Accuracy:
     rule = _RULES[system_of(eph.sat)]
-    sigma_m = _BEIDOU_2_SIGMA_M if eph.sat in BEIDOU_2 else rule.sigma_m
+    sigma_m = _BEIDOU_2_SIGMA_M if is_beidou_2(eph) else rule.sigma_m
     if eph.sat in GEOSTATIONARY:
         sigma_m = _BEIDOU_GEO_SIGMA_M
     if isinstance(eph, KeplerEphemeris) and eph.accuracy_m > _ORDINARY_URA_M:

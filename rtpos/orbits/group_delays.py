@@ -33,6 +33,14 @@ def dispersion(system: System, band: int) -> float:
     return float(CENTRE_HZ[system, 1] / CENTRE_HZ[system, band]) ** 2
 
 
+def is_beidou_2(eph: Ephemeris) -> bool:
+    """BeiDou-3 satellites have taken over low numbers. They have no B2I, and repeat TGD1 for it."""
+    if isinstance(eph, GlonassEphemeris) or eph.sat not in BEIDOU_2:
+        return False
+    first_s, second_s = eph.group_delays_s
+    return first_s != second_s or first_s == 0
+
+
 def clock_bands(eph: Ephemeris) -> Bands:
     system = system_of(eph.sat)
     if system is System.BEIDOU:
@@ -49,7 +57,7 @@ def group_delays(eph: Ephemeris) -> GroupDelays:
     first_m, second_m = map(_metres, eph.group_delays_s)
     if system is System.BEIDOU:
         b1i_b3i = BandDelay(2, first_m, _STATED_M), BandDelay(6, 0.0, _STATED_M)
-        if eph.sat in BEIDOU_2:
+        if is_beidou_2(eph):
             return *b1i_b3i, BandDelay(7, second_m, _STATED_M)
         return *b1i_b3i, BandDelay(1, first_m, _NEIGHBOUR_M)
     if system is not System.GALILEO:

@@ -20,11 +20,11 @@ from rtpos.orbits.span import ALWAYS, NEVER, Span, missed_by, span_around
 _LONGEST_INTERVAL = 30 * MINUTE  # sparser nodes do not describe an orbit
 
 
-def frame_name(sp3_frame: str) -> str:
-    """The ITRF that an SP3 label such as IGS20, IGb14 or ITR97 is aligned to."""
-    match = re.fullmatch(r"(?:IG[A-Za-z]|ITRF?)(?:20)?(\d\d)", sp3_frame.strip())
+def frame_name(label: str) -> str:
+    """The ITRF that a label such as IGS20, IGb14 or ITR97 is aligned to."""
+    match = re.fullmatch(r"(?:IG[A-Za-z]|ITRF?)(?:20)?(\d\d)", label.strip())
     if match is None:
-        return sp3_frame.strip() or "ITRF"
+        return label.strip() or "ITRF"
     return f"ITRF{match[1]}" if match[1] >= "88" else f"ITRF20{match[1]}"
 
 

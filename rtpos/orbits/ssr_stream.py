@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtpos.formats.has.blocks import PROVIDER as HAS_PROVIDER
+from rtpos.formats.rtcm.datum import StatedDatum
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.beidou import BEIDOU_2, GEOSTATIONARY
 from rtpos.gnss.corrections import (
@@ -24,10 +26,11 @@ from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits import ssr_pairs as column
 from rtpos.orbits.biases import PhaseBias, PhaseModel, StatedCodes
 from rtpos.orbits.broadcast import Entry, Ephemerides
+from rtpos.orbits.precise import frame_name
 from rtpos.orbits.ssr_pairs import CLOCK_LIFE_S, ORBIT_LIFE_S, Pairs, end_s
 from rtpos.orbits.ssr_rows import SsrRows
 
-HAS_PROVIDER = "Galileo HAS"
+USUAL_FRAME = "ITRF2020"  # of a stream that states none
 _HAS_INTERNET = "SSR 270/"  # the provider number in the RTCM form of HAS
 
 # The range error after correction, for GPS, GLONASS, Galileo, BeiDou and QZSS.
@@ -56,10 +59,10 @@ class SsrStream:
         self.is_has_signal = provider == HAS_PROVIDER
         self.is_has = self.is_has_signal or provider.startswith(_HAS_INTERNET)
         self.issue = zlib.crc32(f"{source.name} {provider}".encode(errors="replace")) << 8
+        self.frame = USUAL_FRAME
         self.heard_s = 0.0  # the time of the latest orbit or clock
         self.live_since_s = self.live_until_s = 0.0
         self.unfit_until_s: Floats = np.zeros(SATELLITE_COUNT)
-        self.bias_revision = 0
         self._pairs = Pairs()
         self._usual_sigma_m = _HAS_SIGMA_M if self.is_has else _SIGMA_M
         self._sigma_m = self._usual_sigma_m.copy()
@@ -95,6 +98,8 @@ class SsrStream:
                 self._add_code_biases(message)
             case PhaseBiases():
                 self._add_phase_biases(message)
+            case StatedDatum():
+                self.frame = frame_name(message.name)
 
     def serve(self, time: GpsTime, sat: Ints, ephemerides: Ephemerides) -> Served:
         """The valid corrections of those satellites whose ephemeris is at hand."""
@@ -150,10 +155,7 @@ class SsrStream:
         for sat, signal, bias_m in zip(*columns, strict=True):
             if math.isfinite(bias_m):
                 values[sat].append((signal, bias_m))
-        codes = {sat: StatedCodes(tuple(stated)) for sat, stated in values.items()}
-        if not codes.items() <= self.codes.items():
-            self.codes.update(codes)
-            self.bias_revision += 1
+        self.codes.update({sat: StatedCodes(tuple(stated)) for sat, stated in values.items()})
         self._keep(message, message.sat)
 
     def _add_phase_biases(self, message: PhaseBiases) -> None:
@@ -165,7 +167,6 @@ class SsrStream:
             if math.isfinite(bias_m):
                 phases[sat][signal] = PhaseBias(bias_m, whole, count)
         self.phases.update(phases)
-        self.bias_revision += 1
         self._phase_end_s[message.sat] = end_s(message, _PHASE_BIAS_LIFE_S)
         self._phase_iod_ssr[message.sat] = message.iod_ssr
         self._keep(message, message.sat)

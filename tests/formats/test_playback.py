@@ -11,6 +11,7 @@ from rtpos.gnss.messages import Notice, Role
 from rtpos.gnss.navigation import KeplerEphemeris
 from rtpos.gnss.observations import Epoch, StationInfo
 from rtpos.gnss.time import to_datetime
+from tests.support.text_files import OBSERVATIONS, SAMPLES, SP3, saved
 from tests.support.tiny_logs import (
     NOON,
     STATION,
@@ -109,3 +110,22 @@ def test_files_are_streamed_and_progress_ends_at_one(data):
 def test_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match="absent: No such file"):
         Playback([tmp_path / "absent"])
+
+
+def wrong_days(*paths):
+    return [m.text for m, _ in Playback(paths) if isinstance(m, Notice) and m.kind == "wrong_day"]
+
+
+@pytest.mark.parametrize("name", ["SP3", "CLOCKS", "IONEX", "NAVIGATION", "ERP"])
+def test_a_product_for_another_day_is_named(tmp_path, name):
+    product = saved(tmp_path, SAMPLES[name], "product")
+    assert not wrong_days(saved(tmp_path, OBSERVATIONS), product)
+    (text,) = wrong_days(saved(tmp_path, OBSERVATIONS.replace("2024 02 04", "2024 02 06")), product)
+    assert text.startswith(f"{product}: covers 2024-02-0")
+    assert text.endswith("but the observations begin on 2024-02-06")
+
+
+def test_the_day_before_is_welcome_beside_the_right_one(tmp_path):
+    before = saved(tmp_path, SP3.replace("2024  2  4", "2024  2  3"), "before")
+    rover, right = saved(tmp_path, OBSERVATIONS), saved(tmp_path, SP3, "right")
+    assert (len(wrong_days(rover, before)), wrong_days(rover, before, right)) == (1, [])

@@ -7,9 +7,11 @@ import pytest
 from rtpos.formats.framing import Framer, Protocol
 from rtpos.formats.stream import MAX_NAMES, StreamDecoder
 from rtpos.gnss.messages import Notice
+from rtpos.gnss.navigation import UtcParameters
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.stream_context import StreamContext
 from rtpos.gnss.time import MILLISECOND, SECOND, from_calendar
+from tests.support.receiver_logs import measurement, rawx
 from tests.support.rtcm import HOST_DATE, RTCM_FILES, decode, msm_frames, read, reframed, sample
 
 
@@ -83,3 +85,10 @@ def test_the_counts_stay_small_whatever_arrives():
     decoder.feed(b"".join(reframed((n << 4).to_bytes(2)) for n in range(1000)))
     assert len(decoder.counts) <= MAX_NAMES + 1
     assert decoder.counts.total() == 1000
+
+
+def test_a_leap_second_that_a_receiver_only_counts_is_dated_once():
+    frames = [rawx(measurement(), tow_s=second, leap=19) for second in (10, 11)]
+    first, _ = decode(*frames, kind=Epoch)
+    dated = [utc for utc in decode(*frames, kind=UtcParameters) if utc.next_leap_time]
+    assert dated == [UtcParameters(18, 19, first.time)]

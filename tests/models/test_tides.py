@@ -123,3 +123,11 @@ def test_pole_tide_has_the_conventions_size_per_arcsecond(wobble, lat_deg, lon_d
 def test_a_pole_of_another_month_is_not_used():
     pole = pole_at(MIDSUMMER - 30 * DAY, 0.3, 0.1)
     assert not added_enu(pole, MIDSUMMER, north_of_reykjavik(0)).any()
+
+
+def test_only_a_blq_file_that_lacks_the_site_is_reported():
+    motion, far = SiteMotion(SunMoon()), to_ecef(north_of_reykjavik(50))
+    assert motion.why_no_loading(far, "HOFN00ISL") is None
+    motion.add(REYKJAVIK)
+    assert motion.why_no_loading(far, "REYK00ISL") is None
+    assert "no site named HOFN or within 25 km" in motion.why_no_loading(far, "HOFN00ISL")

@@ -4,8 +4,11 @@ import pytest
 from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.corrections import CodeBiases, PhaseBiases
 from rtpos.gnss.messages import CORRECTIONS
+from rtpos.gnss.navigation import GlonassEphemeris
 from rtpos.gnss.products import SignalBiases
 from rtpos.gnss.time import DAY, from_calendar
+from rtpos.orbits.group_delays import group_delays
+from tests.support import rtcm
 from tests.support.orbit_inputs import (
     T0,
     at,
@@ -130,3 +133,25 @@ def test_two_centres_real_absolute_and_differential_biases_agree(data):
     assert c1_p1_m < 0.15 and p1_p2_m < 0.3
     assert biases(absolute, "G05", "1C", time).code_m[0] == pytest.approx(-6.1028e-9 / METRE_S)
     assert biases(absolute, "G05", "1C 2W", time).integer.all()
+
+
+@pytest.mark.parametrize(("tgd2_m", "b1c_is_known"), [(1.0, True), (-0.4, False)])
+def test_a_beidou_3_satellite_under_a_low_number_is_known_by_its_delays(tgd2_m, b1c_is_known):
+    ephemeris = kepler("C11", kind="D1", group_delays_s=(METRE_S, tgd2_m * METRE_S))
+    assert (biases(catalogue(ephemeris), "C11", "1P").code_sigma_m[0] < 1) == b1c_is_known
+
+
+def test_real_glonass_delays_have_the_sign_of_measured_biases(data):
+    (measured,) = read(data, "bor1/CAS*")
+    rows = (measured.signal == signals("1P")) & (measured.other == signals("2P"))
+    measured_m = dict(zip(measured.sat[rows], measured.bias_m[rows], strict=True))
+    frames = rtcm.sample(data / "rtcm-samples/eph_wn.rtcm", {1020}, each=48)
+    delays = {eph.sat: group_delays(eph) for eph in rtcm.decode(*frames, kind=GlonassEphemeris)}
+    both = [(g1.delay_m - g2.delay_m, measured_m.get(sat)) for sat, (g1, g2) in delays.items()]
+    assert np.corrcoef(np.transpose([pair for pair in both if pair[1]]))[0, 1] > 0.5
+
+
+def test_a_difference_that_a_file_repeats_counts_once():
+    repeated = product("1C " * 100_000, [0.3] * 100_000, other="1W " * 100_000)
+    c1c, c1w = biases(catalogue(GPS, repeated), "G01", "1C 1W").code_m
+    assert c1c - c1w == pytest.approx(0.3)

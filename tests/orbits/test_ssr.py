@@ -16,6 +16,7 @@ from rtpos.gnss.satellites import SYSTEM_OF, System
 from rtpos.gnss.solution import Unused
 from rtpos.gnss.time import HOUR, SECOND, WEEK
 from rtpos.orbits.states import Grade
+from tests.support import rtcm
 from tests.support.orbit_inputs import (
     EVERY_SATELLITE,
     T0,
@@ -249,3 +250,30 @@ def test_its_messages_rebuild_a_catalogue_that_gives_the_same_numbers(data):
         assert ours == pytest.approx(theirs, abs=1e-6)
     rows = sat, np.repeat(signals("1C"), len(sat))
     assert (first.signal_corrections(*rows).code_m == second.signal_corrections(*rows).code_m).all()
+
+
+def test_galileo_is_matched_by_the_eight_bits_that_igs_ssr_sends():
+    galileo = kepler("E01", kind="INAV", iode=0x305)
+    orbits = catalogue(galileo, orbit_fix(0, "E01", iode=5), clock_fix(0, "E01"))
+    assert states(orbits, 0, "E01").grade[0] == Grade.SSR
+
+
+@pytest.mark.parametrize(
+    ("name", "flagged", "frame"),
+    [
+        ("aira/ssr.rtcm3", False, "ITRF2020"),  # its message 1300 says IGS20
+        ("ssr-samples/pygpsdata-NTRIP-1300-1302.log", False, "ETRF2000"),
+        ("ssr-samples/bds-clk.rtcm", False, "ITRF2020"),
+        ("ssr-samples/bds-clk.rtcm", True, "regional datum"),
+    ],
+)
+def test_the_frame_is_the_one_that_the_stream_states(data, name, flagged, frame):
+    frames = rtcm.frames_in(data / name)[:60]
+    if flagged:
+        frames = [rtcm.with_bits(f, 37, 1, 1) if rtcm.number(f) == 1060 else f for f in frames]
+    messages = rtcm.decode(*frames)
+    *_, last = (m for m in messages if isinstance(m, OrbitCorrections) and 5 in m.sat)
+    iode = int(last.iode[last.sat == 5][0])
+    ephemeris = kepler("G05", iode=iode, toe=last.time, toc=last.time)
+    selection = catalogue(ephemeris, *messages).select(last.time, sats("G05"))
+    assert (selection.grade[0], selection.frame) == (Grade.SSR, frame)

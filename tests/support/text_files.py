@@ -267,6 +267,7 @@ def _antenna(identity, *validity, rows=""):
         labelled(
             "|START OF ANTENNA",
             f"{identity}|TYPE / SERIAL NO",
+            f"{180.0 if rows else 0.0:8.1f}|DAZI",
             "     0.0  90.0  45.0|ZEN1 / ZEN2 / DZEN",
             *validity,
             "   G01|START OF FREQUENCY",

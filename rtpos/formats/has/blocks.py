@@ -9,7 +9,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from rtpos.formats.has.mask import SYSTEMS, HasMask, Reader
+from rtpos.formats.bits import BitReader
+from rtpos.formats.has.mask import SYSTEMS, HasMask
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.corrections import ClockCorrections, CodeBiases, OrbitCorrections, PhaseBiases
@@ -35,8 +36,8 @@ class _Common(TypedDict):
     valid_s: float
 
 
-def _read_validity(reader: Reader, time: GpsTime) -> _Common:
-    valid_s = float(_VALIDITY_S[reader.unsigned(4)])
+def _read_validity(reader: BitReader, time: GpsTime) -> _Common:
+    valid_s = float(_VALIDITY_S[reader.read(4)])
     return _Common(provider=PROVIDER, time=time, reference=time, valid_s=valid_s)
 
 
@@ -49,12 +50,12 @@ def _table(rows: list[tuple[int, ...]], columns: int) -> Ints:
     return np.array(rows, np.int64).reshape(-1, columns)
 
 
-def read_orbits(reader: Reader, mask: HasMask, time: GpsTime) -> OrbitCorrections:
+def read_orbits(reader: BitReader, mask: HasMask, time: GpsTime) -> OrbitCorrections:
     common = _read_validity(reader, time)
     rows = []
     for part in mask:
         for sat in part.sats:
-            row = sat, reader.unsigned(_ISSUE_BITS[part.system]), *map(reader.signed, _ORBIT_BITS)
+            row = sat, reader.read(_ISSUE_BITS[part.system]), *map(reader.signed, _ORBIT_BITS)
             if part.known_message:
                 rows.append(row)
     table = _table(rows, 5)
@@ -71,10 +72,10 @@ def read_orbits(reader: Reader, mask: HasMask, time: GpsTime) -> OrbitCorrection
 
 
 def read_all_clocks(
-    reader: Reader, mask: HasMask, time: GpsTime, issues: dict[int, int]
+    reader: BitReader, mask: HasMask, time: GpsTime, issues: dict[int, int]
 ) -> ClockCorrections:
     common = _read_validity(reader, time)
-    multipliers = [reader.unsigned(2) + 1 for _ in mask]
+    multipliers = [reader.read(2) + 1 for _ in mask]
     rows: list[tuple[int, ...]] = []
     for part, multiplier in zip(mask, multipliers, strict=True):
         rows += [(sat, reader.signed(_CLOCK_BITS), multiplier) for sat in part.sats]
@@ -82,13 +83,13 @@ def read_all_clocks(
 
 
 def read_some_clocks(
-    reader: Reader, mask: HasMask, time: GpsTime, issues: dict[int, int]
+    reader: BitReader, mask: HasMask, time: GpsTime, issues: dict[int, int]
 ) -> ClockCorrections:
     common = _read_validity(reader, time)
     sats_by_system = {part.system: part.sats for part in mask}
     rows: list[tuple[int, ...]] = []
-    for _ in range(reader.unsigned(4)):
-        system, multiplier = SYSTEMS.get(reader.unsigned(4)), reader.unsigned(2) + 1
+    for _ in range(reader.read(4)):
+        system, multiplier = SYSTEMS.get(reader.read(4)), reader.read(2) + 1
         if system is None or system not in sats_by_system:
             raise ValueError("a HAS clock subset names a system that its mask lacks")
         sats = sats_by_system[system]
@@ -113,10 +114,10 @@ def _clocks(
     )
 
 
-def _read_biases(reader: Reader, mask: HasMask, counter_bits: int) -> Ints:
+def _read_biases(reader: BitReader, mask: HasMask, counter_bits: int) -> Ints:
     """Satellite, signal, count and discontinuity counter of each cell that has a value."""
     rows: list[tuple[int, ...]] = [
-        (sat, signal, reader.signed(_BIAS_BITS), reader.unsigned(counter_bits))
+        (sat, signal, reader.signed(_BIAS_BITS), reader.read(counter_bits))
         for part in mask
         for sat, signal in part.cells
     ]
@@ -125,13 +126,13 @@ def _read_biases(reader: Reader, mask: HasMask, counter_bits: int) -> Ints:
     return table[np.flatnonzero(usable)].T
 
 
-def read_code_biases(reader: Reader, mask: HasMask, time: GpsTime) -> CodeBiases:
+def read_code_biases(reader: BitReader, mask: HasMask, time: GpsTime) -> CodeBiases:
     common = _read_validity(reader, time)
     sat, signal, counts, _ = _read_biases(reader, mask, counter_bits=0)
     return CodeBiases(**common, sat=sat, signal=signal, bias_m=-_CODE_STEP_M * counts)
 
 
-def read_phase_biases(reader: Reader, mask: HasMask, time: GpsTime) -> PhaseBiases:
+def read_phase_biases(reader: BitReader, mask: HasMask, time: GpsTime) -> PhaseBiases:
     common = _read_validity(reader, time)
     sat, signal, counts, discontinuity = _read_biases(reader, mask, counter_bits=2)
     wavelength_m = SPEED_OF_LIGHT / frequency_hz(sat, signal, np.zeros_like(sat))

@@ -2,8 +2,9 @@
 
 from typing import Generic, TypeVar
 
+from rtpos.formats.bits import BitReader
 from rtpos.formats.has import blocks
-from rtpos.formats.has.mask import HasMask, Reader, read_mask
+from rtpos.formats.has.mask import HasMask, read_mask
 from rtpos.formats.has.pages import Gatherer, Status, read_page
 from rtpos.formats.navbits.layout import Bits
 from rtpos.gnss.corrections import CorrectionsWithdrawn
@@ -83,8 +84,8 @@ class HasDecoder:
         return corrections
 
     def _decode(self, message: bytes, now: GpsTime) -> list[Message] | None:
-        reader = Reader(message)
-        time_of_hour_s, flags, _, mask_id, set_id = map(reader.unsigned, (12, 6, 4, 5, 5))
+        reader = BitReader(message)
+        time_of_hour_s, flags, _, mask_id, set_id = map(reader.read, (12, 6, 4, 5, 5))
         if time_of_hour_s >= 3600:
             raise ValueError(f"a HAS message is dated {time_of_hour_s} s into the hour")
         time = nearest(time_of_hour_s * SECOND, HOUR, now + _TAG_LAG - HOUR // 2)
@@ -115,4 +116,4 @@ class HasDecoder:
 
 
 def _has_orbits(message: bytes) -> bool:
-    return bool(Reader(message).unsigned(18) & _ORBITS)
+    return bool(BitReader(message).read(18) & _ORBITS)

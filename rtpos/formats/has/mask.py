@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rtpos.formats.navbits.layout import Bits
+from rtpos.formats.bits import BitReader
 from rtpos.gnss.satellites import System, satellite
 from rtpos.gnss.signals import parse_signal
 
@@ -18,29 +18,6 @@ _SIGNAL_NAMES = {
 }  # fmt: skip
 
 
-class Reader:
-    """Reads a message's fields one after another."""
-
-    def __init__(self, message: bytes) -> None:
-        self._bits = Bits(int.from_bytes(message), 8 * len(message))
-        self._at = 0
-
-    def unsigned(self, width: int) -> int:
-        if self._at + width > self._bits.length:
-            raise ValueError("a HAS message ends inside a block")
-        self._at += width
-        return self._bits.take(self._at - width, width)
-
-    def signed(self, width: int) -> int:
-        value = self.unsigned(width)
-        return value - (value >> (width - 1) << width)
-
-    def flagged(self, count: int) -> list[int]:
-        """The indices of the set bits among the next `count`."""
-        flags = self.unsigned(count)
-        return [index for index in range(count) if flags >> (count - 1 - index) & 1]
-
-
 class SystemMask(NamedTuple):
     system: System
     sats: list[int]
@@ -51,14 +28,14 @@ class SystemMask(NamedTuple):
 HasMask = list[SystemMask]
 
 
-def read_mask(reader: Reader) -> HasMask:
-    mask = [_read_system(reader) for _ in range(reader.unsigned(4))]
-    reader.unsigned(6)  # reserved
+def read_mask(reader: BitReader) -> HasMask:
+    mask = [_read_system(reader) for _ in range(reader.read(4))]
+    reader.read(6)  # reserved
     return mask
 
 
-def _read_system(reader: Reader) -> SystemMask:
-    gnss_id = reader.unsigned(4)
+def _read_system(reader: BitReader) -> SystemMask:
+    gnss_id = reader.read(4)
     if gnss_id not in SYSTEMS:  # the width of its issue numbers is unknown, so nothing can follow
         raise ValueError(f"a HAS mask names the unknown system {gnss_id}")
     system = SYSTEMS[gnss_id]
@@ -66,6 +43,6 @@ def _read_system(reader: Reader) -> SystemMask:
     sats = [satellite(system, index + 1) for index in reader.flagged(40)]
     signals = [parse_signal(names[index]) if index in names else 0 for index in reader.flagged(16)]
     cells = [(sat, signal) for sat in sats for signal in signals]
-    if reader.unsigned(1):
+    if reader.read(1):
         cells = [cells[index] for index in reader.flagged(len(cells))]
-    return SystemMask(system, sats, cells, known_message=reader.unsigned(3) == 0)
+    return SystemMask(system, sats, cells, known_message=reader.read(3) == 0)

@@ -15,7 +15,7 @@ from rtpos.gnss.time import GpsTime
 
 PREAMBLE = 0x8B
 _IONOSPHERE_PAGE = 56  # its SV ID. QZSS page 61 fits Japan alone, and is left out.
-_FIT_HOURS = {System.GPS: (4.0, 6.0), System.QZSS: (2.0, 4.0)}  # by the fit interval flag
+FIT_HOURS = {System.GPS: (4.0, 6.0), System.QZSS: (2.0, 4.0)}  # by the flag; the least it means
 
 # From word 3 on, without parity.
 _SUBFRAMES = {
@@ -88,5 +88,5 @@ class Cnav:
 
 
 def lnav_ephemeris(sat: int, fields: Fields, now: GpsTime) -> list[NavigationData]:
-    fit_hours = _FIT_HOURS[system_of(sat)][bool(fields["fit_flag"])]
+    fit_hours = FIT_HOURS[system_of(sat)][bool(fields["fit_flag"])]
     return kepler_ephemeris(sat, "LNAV", fields, now, ura_m(fields["ura"]), fit_hours)

@@ -14,7 +14,7 @@ TIDES, ROWS = 11, 6
 MAX_AMPLITUDE_M = 0.5  # the largest on Earth are near 0.1 m
 TABLE = rb"(?:^(?:[ \t]{1,9}-?\d{0,3}\.\d{1,6}){11}[ \t]*\n){3}"  # shows a file without comments
 
-_ROW = re.compile(rb"\s*[-+]?\d*\.\d+\s*[-+]?\d*\.")
+_ROW = re.compile(rb"\s*[-+]?\d*\.\d{1,20}\s*[-+]?\d*\.")
 _PLACE = re.compile(rb"lon/lat:\s*(-?\d+\.\d*)\s+(-?\d+\.\d*)")
 
 

@@ -15,8 +15,10 @@ from rtpos.gnss.products import PreciseOrbits
 from rtpos.gnss.time import GpsTime
 
 NO_CLOCK_US = 999_999.0
+MAX_KM = 1e7  # all that a field can hold
+MAX_EPOCH_LINES = 4 * 999  # a position, a velocity and their correlations for each satellite
 _FIELDS = slice(4, 60)  # x, y, z in km and the clock in µs, 14 columns each
-_MANOEUVRE_COLUMN = 78
+_CLOCK_EVENT_COLUMN, _MANOEUVRE_COLUMN = 74, 78
 
 
 def read(text: TextFile) -> Iterator[Message]:
@@ -32,6 +34,8 @@ def read(text: TextFile) -> Iterator[Message]:
     for number, lines in records:
         try:
             time = to_gps_time(columns.calendar(lines[0][1:31]))
+            if len(lines) > 1 + MAX_EPOCH_LINES:
+                raise ValueError(f"it has {len(lines)} lines")
         except ValueError as error:
             yield text.damaged(number, f"epoch skipped: {error}")
         else:
@@ -49,14 +53,15 @@ def _add_epoch(
     chars = columns.characters([line for _, line in lines], 80)
     sat = columns.satellites(chars[:, 1:4])
     values = columns.reals(chars[:, _FIELDS].reshape(len(lines), 4, 14))
-    damaged = np.isnan(values[:, :3]).any(axis=1) | (sat == columns.NO_SATELLITE)
+    damaged = ~(np.abs(values[:, :3]) < MAX_KM).all(axis=1) | (sat == columns.NO_SATELLITE)
     damaged |= chars[:, 0] != ord("P")
     # A satellite that comes again belongs to a later epoch, whose first line is lost.
     repeated = sat >= 0
     repeated[np.unique(sat, return_index=True)[1]] = False
     for index in np.flatnonzero(damaged | repeated).tolist():
         yield text.damaged(lines[index][0], "a position is malformed or repeated")
-    values[~(np.abs(values[:, 3]) < NO_CLOCK_US), 3] = np.nan
+    stepped = chars[:, _CLOCK_EVENT_COLUMN] == ord("E")  # a gap keeps the line from spanning it
+    values[stepped | ~(np.abs(values[:, 3]) < NO_CLOCK_US), 3] = np.nan
     absent = (values[:, :3] == 0).all(axis=1) | (chars[:, _MANOEUVRE_COLUMN] == ord("M"))
     values[absent, :3] = np.nan  # leaves a gap at a manoeuvre, so that nothing is fitted across it
     keep = (sat >= 0) & ~damaged & ~repeated

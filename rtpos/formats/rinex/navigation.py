@@ -27,11 +27,12 @@ def read(text: TextFile) -> Iterator[Message]:
     version = version_of(text, header)
     yield from _header_messages(text, header)
     letter_2 = _SYSTEM_OF_TYPE_2.get(header[0][1][20:21].upper(), b"S")
-    opening = rb"[ \d]\d " if version < 3 else rb"\S" if version < 4 else b">"
+    opening = rb"[A-Z]?[ \d]\d " if version < 3 else rb"\S" if version < 4 else b">"
     for number, lines in text.records(opening):
         message: Message | None
         try:
-            if version < 3:  # one column narrower, with no system letter
+            # RINEX 2 is a column narrower and has no system letter, but for Galileo and QZSS.
+            if version < 3 and not lines[0][:1].isalpha():
                 message = _ephemeris([letter_2 + lines[0], *(b" " + line for line in lines[1:])])
             else:
                 message = _ephemeris(lines) if version < 4 else _record_4(lines)
@@ -67,9 +68,9 @@ def _leap_seconds(line: bytes) -> UtcParameters:
     beidou = line[24:27] == b"BDS"
     behind_s = gps.BEIDOU_BEHIND_GPS // gps.SECOND if beidou else 0
     now = integer(line[:6]) + behind_s
-    if not all(line[start : start + 6].strip() for start in (6, 12, 18)):
+    coming, week, day = (integer(line[start : start + 6].strip() or b"0") for start in (6, 12, 18))
+    if not (coming and week):  # zero or blank where they are not known
         return UtcParameters(now)
-    coming, week, day = (integer(line[start : start + 6]) for start in (6, 12, 18))
     if beidou:  # its days count from 0
         coming, week, day = coming + behind_s, week + gps.BEIDOU_WEEK_ZERO, day + 1
     return UtcParameters(now, coming, week * gps.WEEK + day * gps.DAY + coming * gps.SECOND)
@@ -93,7 +94,10 @@ def _record_4(lines: list[bytes]) -> Message | None:
     if letter == "E":
         ai = _fields(lines[1:], needed=3, count=4)
         return NeQuick((ai[0], ai[1], ai[2]))
-    return _klobuchar(System(SYSTEM_LETTERS.index(letter)), _fields(lines[1:], needed=8, count=8))
+    *coefficients, region = _fields(lines[1:], needed=8, count=9)
+    if region or b"JAPN" in words:  # QZSS has a second set, which fits Japan alone
+        return None
+    return _klobuchar(System(SYSTEM_LETTERS.index(letter)), coefficients)
 
 
 def _ephemeris(lines: list[bytes]) -> Ephemeris | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from rtpos.formats.rtcm import ephemerides, legacy, msm, ssr_format, station
+from rtpos.formats.rtcm import datum, ephemerides, legacy, msm, ssr_format, station
 from rtpos.formats.rtcm.assembler import EpochAssembler
 from rtpos.formats.rtcm.frame import DataFields, data_fields, message_number, payload_of
 from rtpos.formats.rtcm.ssr import SsrDecoder
@@ -45,6 +45,8 @@ class RtcmDecoder:
             return [_STATION_DECODERS[number](data_fields(payload))]
         if number == _SYSTEM_PARAMETERS:
             station.take_date(data_fields(payload), context)
+        elif number == datum.SERVICE_CRS:
+            self._ssr.take_datum(payload)
         return []
 
     def flush(self) -> list[Message]:

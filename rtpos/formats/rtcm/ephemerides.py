@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rtpos.formats.navbits.accuracy import sisa_m, ura_m
+from rtpos.formats.navbits.gps import FIT_HOURS
 from rtpos.formats.rtcm.frame import DataFields
 from rtpos.formats.rtcm.signals import CHANNEL_OFFSET
 from rtpos.gnss.beidou import GEOSTATIONARY
@@ -79,7 +80,6 @@ HEALTH_BITS = {  # where each field lies in RINEX's health word, and its width
     "e5b_validity": (6, 1),
     "e5b_health": (7, 2),
 }
-FIT_HOURS = {System.GPS: (4.0, 6.0), System.QZSS: (2.0, 4.0)}  # by the flag; the least it means
 BEIDOU_DELAY_S = 1e-9  # pyrtcm gives these in nanoseconds
 
 GLONASS_NUMBER = 1020

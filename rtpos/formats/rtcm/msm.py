@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtpos.formats.bits import BitReader, Field, Table, total_width
+from rtpos.formats.bits import BitReader, Field, Table, set_bits, total_width
 from rtpos.formats.rtcm.frame import NUMBER_BITS, STATION_BITS
 from rtpos.formats.rtcm.parts import TIME_BITS, Part, Rows, read_stamp
 from rtpos.formats.rtcm.signals import CHANNEL_CODES, CHANNEL_OFFSET, MSM_SIGNALS, NO_SIGNAL
@@ -169,5 +169,4 @@ def _columns(fields: dict[str, Field], start: int, count: int, index: Ints) -> d
 
 
 def _set_bits(mask: int, width: int) -> Ints:
-    """Counted from 0 at the most significant."""
-    return np.array([i for i in range(width) if mask >> (width - 1 - i) & 1], dtype=np.int64)
+    return np.array(set_bits(mask, width), dtype=np.int64)

@@ -9,6 +9,7 @@ from rtpos.formats.bits import BitReader, Table, record_table, total_width
 from rtpos.formats.rtcm import ssr_format as form
 from rtpos.formats.rtcm.assembler import NO_WEEK
 from rtpos.formats.rtcm.bias_sign import BiasSigns
+from rtpos.formats.rtcm.datum import UNNAMED_REGIONAL, StatedDatum, service_crs
 from rtpos.formats.rtcm.frame import NUMBER_BITS
 from rtpos.formats.rtcm.signals import NO_SIGNAL
 from rtpos.formats.rtcm.ssr_format import Content, Variant
@@ -47,6 +48,12 @@ class SsrDecoder:
         self._context = context
         self._signs = BiasSigns(context)
         self._told_of_datum = False
+        self._datum: str | None = None
+        self._datum_is_due = False
+
+    def take_datum(self, payload: bytes) -> None:
+        """Message 1300 names no provider, so its datum goes out with the next orbits."""
+        self._datum, self._datum_is_due = service_crs(payload), True
 
     def decode(self, number: int, payload: bytes) -> list[Message]:
         bits = BitReader(payload, NUMBER_BITS)
@@ -66,6 +73,15 @@ class SsrDecoder:
             return [NO_WEEK]
         if messages and isinstance(messages[0], CodeBiases | PhaseBiases):
             return self._signs.put_right(messages[0])
+        if variant.has_orbit:
+            messages += self._datum_messages(header, regional)
+        return messages
+
+    def _datum_messages(self, header: _Header, regional: bool) -> list[Message]:
+        messages: list[Message] = []
+        if regional or (self._datum and self._datum_is_due):
+            self._datum_is_due = False
+            messages.append(StatedDatum(**header, name=self._datum or UNNAMED_REGIONAL))
         if regional and not self._told_of_datum:
             self._told_of_datum = True
             text = f"{header['provider']} uses a regional datum, so positions are in it too"

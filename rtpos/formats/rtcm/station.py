@@ -1,6 +1,7 @@
 """What a station says about itself: messages 1005 to 1008, 1013, 1033 and 1230."""
 
 from rtpos.formats.rtcm.frame import DataFields
+from rtpos.formats.text import printable
 from rtpos.gnss.observations import GlonassBiases, StationInfo
 from rtpos.gnss.signals import parse_signal
 from rtpos.gnss.stream_context import MAX_STEP, StreamContext
@@ -47,7 +48,7 @@ def decode_equipment(fields: DataFields) -> StationInfo:
 
 def _text(fields: DataFields, length: str, characters: str) -> str | None:
     text = "".join(fields[f"{characters}_{i + 1:02d}"] for i in range(fields.get(length, 0)))
-    return "".join(filter(str.isprintable, text)).strip() or None
+    return printable(text)
 
 
 def decode_glonass_biases(fields: DataFields) -> GlonassBiases:

@@ -2,11 +2,12 @@
 
 import struct
 
+from rtpos.formats.text import printable
 from rtpos.gnss.observations import StationInfo
 
 # MarkerName, RxSerialNumber, RxName, RxVersion, AntSerialNbr, AntType, deltaH, deltaE, deltaN.
 _SETUP = struct.Struct("<16x60s80x20s20s20s20s20sfff")
-_PLACEHOLDERS = ("", "UNKNOWN", "SEPT")  # the factory's names
+_PLACEHOLDERS = ("UNKNOWN", "SEPT")  # the factory's names
 _LARGEST_OFFSET_M = 1000.0  # the most that the receiver accepts
 
 
@@ -28,6 +29,5 @@ def read_station(block: bytes) -> StationInfo:
 
 
 def _text(field: bytes) -> str | None:
-    text = field.partition(b"\0")[0].decode("latin-1")
-    text = "".join(filter(str.isprintable, text)).strip()
-    return None if text.upper() in _PLACEHOLDERS else text
+    text = printable(field.partition(b"\0")[0].decode("latin-1"))
+    return None if text is None or text.upper() in _PLACEHOLDERS else text

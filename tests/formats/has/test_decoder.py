@@ -163,7 +163,7 @@ def test_pages_are_joined_only_within_the_time_out(gap_s, count):
 
 
 def test_a_message_that_ends_early_is_refused():
-    with pytest.raises(ValueError, match="ends inside"):
+    with pytest.raises(ValueError, match="cut short"):
         Receiver().hear(header("110000") + "0001" + "0000" + "1" * 56 + "0")
 
 

@@ -32,9 +32,17 @@ def test_an_antenna_that_is_cut_short_is_skipped(tmp_path):
     assert damage(path) == [line_of(ANTEX, "TRM59800") - 1]
 
 
-def test_a_band_with_a_damaged_number_is_absent(tmp_path):
-    satellite, receiver = read(saved(tmp_path, ANTEX.replace("-1.80", "-1.x0")))
+@pytest.mark.parametrize("number", ["-1.x0", "-1 .8", "-1.-0", "--1.8", "     ", "1e308", "- 1.8"])
+def test_a_band_with_a_damaged_number_is_absent_and_named(tmp_path, number):
+    path = saved(tmp_path, ANTEX.replace("-1.80", number))
+    satellite, receiver = read(path, AntennaCalibration)
     assert (len(satellite.patterns), len(receiver.patterns)) == (1, 0)
+    assert damage(path) == [line_of(ANTEX, "TRM59800") + 3]
+
+
+def test_an_antenna_whose_angles_are_out_of_range_is_skipped(tmp_path):
+    path = saved(tmp_path, ANTEX.replace("     0.0  90.0  45.0", "999999990 999999992 1"))
+    assert (read(path, AntennaCalibration), len(damage(path))) == ([], 2)
 
 
 def test_a_number_out_of_its_columns_is_read_all_the_same(tmp_path):
@@ -111,3 +119,7 @@ def test_a_real_sinex_gives_the_published_position(data):
     sites = {s.name: s for s in read(data / "bor1/IGS0OPSSNX_20240350000_01D_01D_CRD.SNX.gz")}
     published = [3738358.1332, 1148174.0088, 5021815.9338]
     assert_allclose(sites["BOR1"].pos_ecef, published, rtol=0, atol=1e-4)
+
+
+def test_a_blq_line_of_endless_digits_is_passed_over(tmp_path):
+    assert len(read(saved(tmp_path, BLQ + "." + "1" * 1_000_000 + "\n"), OceanLoading)) == 1

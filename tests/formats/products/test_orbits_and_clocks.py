@@ -80,3 +80,17 @@ def test_real_clock_files_agree_with_their_sp3(data, orbit_file, clock_file):
     difference_s = orbits.clock_s[at_orbit][:, of_orbit] - clocks.clock_s[at_clock][:, of_clock]
     assert np.isfinite(difference_s).sum() > 1000
     assert np.nanmax(np.abs(difference_s)) < 1e-11  # CODE's two files differ by 3 ps as printed
+
+
+def test_an_sp3_clock_that_is_flagged_as_stepping_is_a_gap(tmp_path):
+    (orbits,) = read(saved(tmp_path, SP3.replace("142.763416", "142.763416" + " " * 14 + "E")))
+    assert np.isnan(orbits.clock_s[1, 1]) and np.isfinite(orbits.pos_ecef[1, 1]).all()
+
+
+def test_an_sp3_position_too_large_for_its_field_is_damage(tmp_path):
+    path = saved(tmp_path, SP3.replace("11460.000000", "       1e308"))
+    assert damage(path) == [line_of(SP3, "11460.0")]
+
+
+def test_an_sp3_epoch_of_endless_lines_is_skipped_whole(tmp_path):
+    assert damage(saved(tmp_path, SP3 + "x\n" * 500_000)) == [line_of(SP3, "*  2024  2  4  0 15")]

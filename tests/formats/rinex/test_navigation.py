@@ -1,10 +1,12 @@
 import math
+import subprocess
 
 import pytest
 
-from rtpos.gnss.navigation import Ephemeris, NeQuick
+from rtpos.gnss.navigation import Ephemeris, NeQuick, UtcParameters
 from rtpos.gnss.satellites import satellite_name
 from rtpos.gnss.time import HOUR, MINUTE, SECOND, WEEK, from_calendar
+from tests.support import rtcm
 from tests.support import text_files as samples
 from tests.support.text_files import NAVIGATION, NAVIGATION_4, damage, line_of, read, saved
 
@@ -69,3 +71,31 @@ def test_damaged_and_cut_records_are_skipped_and_named(tmp_path):
     path = saved(tmp_path, NAVIGATION.replace("5.1537", "5.1x37", 1)[:-3])
     assert [satellite_name(e.sat) for e in read(path, Ephemeris)] == ["R07", "E11"]
     assert damage(path) == [line_of(NAVIGATION, "G05"), line_of(NAVIGATION, "C03")]
+
+
+def test_zeros_announce_no_leap_second(tmp_path):
+    text = NAVIGATION.replace("    17    18  1929     7", "    18     0     0     0")
+    assert read(saved(tmp_path, text), UtcParameters) == [UtcParameters(18)]
+
+
+@pytest.mark.parametrize(
+    ("subtype", "region", "count"), [("", [], 1), ("", [0], 1), ("", [1], 0), (" JAPN", [], 0)]
+)
+def test_rinex_4_ionosphere_for_japan_alone_is_left_out(tmp_path, subtype, region, count):
+    record = samples.record("    2024 02 04 00 00 00", *range(1, 9), *region)
+    found = read(saved(tmp_path, f"{NAVIGATION_4}> ION J02 LNAV{subtype}\n{record}"))[2:]
+    assert [model.beta for model in found] == [(5, 6, 7, 8)] * count
+
+
+@pytest.mark.parametrize(
+    ("version", "option", "number"),
+    [("2.11", "-n", 1019), ("2.11", "-g", 1020), ("2.12", "-l", 1046)],
+)
+def test_rinex_2_from_convbin_reads_as_its_rinex_3(
+    data, program, tmp_path, version, option, number
+):
+    log = saved(tmp_path, b"".join(rtcm.sample(data / "rtcm-samples/eph_wn.rtcm", {number})))
+    command = [program("convbin"), "-r", "rtcm3", "-tr", "2021/01/01", "0:0:0", log]
+    for arguments in ["-v", version, option, "old"], ["-v", "3.04", "-n", "new"]:
+        subprocess.run([*command, *arguments], cwd=tmp_path, capture_output=True, check=True)
+    assert read(tmp_path / "old", Ephemeris) == read(tmp_path / "new", Ephemeris) != []

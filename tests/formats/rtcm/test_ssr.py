@@ -192,3 +192,12 @@ def test_the_early_beidou_draft_is_refused_rather_than_misread(data):
     frame = sample(data / "ssr-samples/pygpsdata-1240-1264.log", {1258})[0]
     (notice,) = decode(reframed(frame[3:-3] + bytes(2 * 43)))  # 16 bits more for each satellite
     assert "early draft" in notice.text
+
+
+@pytest.mark.parametrize("name", ["aira/ssr.rtcm3", "ssr-samples/pygpsdata-NTRIP-4076.log"])
+def test_igs_ssr_has_the_orbit_sign_of_the_surveyed_rtcm_stream(data, name):
+    """The IGS puts the phase centre of GPS III most of a metre higher than its operator does."""
+    radial_m = {}
+    for orbits in decode(*frames_in(data / name)[:40], kind=OrbitCorrections):
+        radial_m |= dict(zip(orbits.sat, orbits.offset_rac_m[:, 0], strict=True))
+    assert all(0.5 < radial_m[sat] < 1.2 for sat in (4, 11, 14, 18, 23))

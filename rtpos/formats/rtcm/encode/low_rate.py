@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pyrtcm import RTCM_DATA_FIELDS, RTCM_PAYLOADS_GET
 
 from rtpos.formats.bits import BitWriter
+from rtpos.formats.navbits.gps import FIT_HOURS
 from rtpos.formats.rtcm import ephemerides as form
 from rtpos.formats.rtcm.frame import NUMBER_BITS, STATION_BITS, framed
 from rtpos.formats.rtcm.parts import clock_reading
@@ -47,7 +48,7 @@ def _kepler_values(ephemeris: KeplerEphemeris, system: System) -> dict[str, floa
         ),
         "delay1": ephemeris.group_delays_s[0] / delay_s,
         "delay2": ephemeris.group_delays_s[1] / delay_s,
-        "fit": ephemeris.fit_hours > form.FIT_HOURS.get(system, (math.inf,))[0],
+        "fit": ephemeris.fit_hours > FIT_HOURS.get(system, (math.inf,))[0],
         **{name: getattr(ephemeris, name) for name in ("iode", "iodc", "l2_codes", "l2_p_flag")},
         **{name: getattr(ephemeris, name) for name in form.PLAIN},
         **{name: getattr(ephemeris, name) / math.pi for name in form.IN_SEMICIRCLES},
