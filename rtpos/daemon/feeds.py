@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rtpos.daemon.config import DaemonConfig
 from rtpos.daemon.inputs.address import Address, FileAddress, is_centre_of_mass, parse_address
+from rtpos.daemon.inputs.link import Cause
 from rtpos.daemon.inputs.live import LiveInput, link_to
 from rtpos.daemon.inputs.log_files import merged_pieces
 from rtpos.daemon.intake import ROVER_INDEX, Intake
@@ -69,7 +70,7 @@ class Feeds:
             if not piece and index == ROVER_INDEX:
                 return
             if not piece:
-                intake.inputs[index].went_down("the file has ended")
+                intake.inputs[index].went_down("the file has ended", Cause.END_OF_FILE)
 
 
 def _inputs(config: DaemonConfig) -> Iterator[tuple[Source, Address]]:

@@ -4,24 +4,31 @@ import gzip
 import json
 import os
 import random
+import ssl
 import termios
 import threading
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import serial
+import trustme
 
 from rtpos.cli.main import main
-from rtpos.daemon.doctor import ports
+from rtpos.daemon.doctor import connection, diagnosis, listening, ports
+from rtpos.daemon.inputs import backoff
 from rtpos.formats.framing import Framer
+from rtpos.formats.playback import Playback
 from rtpos.formats.rtcm.encode.low_rate import encode_station
+from rtpos.formats.rtcm.encode.observations import MsmEncoder
 from rtpos.formats.rtcm.frame import message_number
-from rtpos.gnss.observations import StationInfo
+from rtpos.gnss.observations import Epoch, StationInfo
 from tests.support.broker import wait_for
 from tests.support.caster import Caster, stream_record
 from tests.support.daemon import rtpos
 from tests.support.receiver import PtyReceiver
+from tests.support.tiny_logs import STATION
 
 GGA = b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\r\n"
 STR2_ECEF = np.array([-4467075.2, 2683011.858, -3667007.123])  # IGS SINEX
@@ -161,7 +168,7 @@ def test_silent_port(doctor, tmp_path):
         assert list(found(doctor("--rover", port.url, "--seconds", 0.2))) == ["silent"]
 
 
-def test_nmea_only(doctor, tmp_path):
+def test_nmea_only(doctor, tmp_path, impatient):
     with playing(tmp_path, GGA * 3) as port:
         report = doctor("--rover", port.url, *PATIENT)
     assert list(found(report)) == ["nmea_only"]
@@ -259,3 +266,109 @@ def test_mount_that_wants_gga_is_sent_one(doctor, data, tmp_path, rover_bytes):
             report = doctor("--rover", port.url, "--base", caster.url(), *PATIENT)
     assert (report["ok"], report["mode"]) == (True, "rtk")
     assert sent[0].startswith(b"$GPGGA") and b",3518.9" in sent[0]  # 35.316° south
+
+
+@pytest.mark.parametrize(
+    ("reply", "code"),
+    [
+        (b"HTTP/1.1 403 Forbidden\r\n\r\n", "refused"),
+        (b"HTTP/1.1 429 Too Many Requests\r\n\r\n", "refused"),
+        (b"HTTP/1.1 503 Unavailable\r\n\r\n", "input_down"),
+    ],
+)
+def test_casters_refusal_is_named(doctor, reply, code):
+    with Caster() as caster:
+        caster.reply = reply
+        assert list(found(doctor("--rover", caster.url(), *PATIENT))) == [code]
+
+
+def test_mounts_name_does_not_decide_the_finding(doctor):
+    with Caster() as caster:
+        assert list(found(doctor("--rover", caster.url("(401)"), *PATIENT))) == ["unknown_mount"]
+
+
+def test_untrusted_certificate(doctor):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(tls)
+    with Caster(tls=tls) as caster:
+        assert list(found(doctor("--rover", caster.url(), *PATIENT))) == ["tls"]
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    for module in (connection, diagnosis):
+        monkeypatch.setattr(module, "BRIEFLY", 0.5)
+    monkeypatch.setattr(listening, "TABLE_S", 0.01)
+
+
+def test_caster_that_hangs_up_after_data_is_a_warning(doctor, impatient, monkeypatch):
+    monkeypatch.setattr(backoff, "FIRST_S", 60.0)  # so that it is found down, not redialled
+    with Caster() as caster:
+        caster.reply = b"ICY 200 OK\r\n" + GGA * 3
+        report = doctor("--rover", caster.url(query="gga=off"), *PATIENT)
+    assert "connection_closed" in found(report, "warning")
+
+
+def test_bytes_of_no_known_format(doctor, impatient):
+    with Caster() as caster:
+        caster.reply, caster.hang_up = b"ICY 200 OK\r\n" + bytes(range(256)), False
+        report = doctor("--rover", caster.url(query="gga=off"), *PATIENT)
+    assert list(found(report)) == ["unknown_format"]
+
+
+def test_port_that_another_program_has_open_is_a_warning(tmp_path, rover_bytes):
+    with playing(tmp_path, rover_bytes) as port:  # this process holds it open
+        report = json.loads(rtpos("doctor", "--json", "--rover", port.url, *PATIENT).stdout)
+    assert report["ok"] and list(found(report, "warning")) == ["port_shared"]
+
+
+def test_damaged_frames_are_a_warning(doctor, log):
+    rover = log("stromlo/STR2.rtcm3", first=(STATION[:-1] + b"\0") * 200)
+    report = doctor("--rover", rover, *PATIENT)
+    assert report["ok"] and "damaged_frames" in found(report, "warning")
+
+
+def test_frames_without_measurements(doctor, log):
+    rover = log("aira/ssr.rtcm3")
+    assert list(found(doctor("--rover", rover, *PATIENT))) == ["no_measurements"]
+
+
+def test_too_few_satellites_of_the_chosen_systems(doctor, log):
+    report = doctor("--rover", log("aira/rover.rtcm3"), "--systems", "J", *PATIENT)
+    assert list(found(report)) == ["few_satellites"]
+
+
+def test_code_alone_is_no_good_for_a_phase_mode(doctor, data, tmp_path):
+    frames = []
+    for message, _ in Playback([data / "aira/rover.rtcm3"]):
+        if isinstance(message, Epoch):
+            no_phase = np.full_like(message.phase_cycles, np.nan)
+            frames += MsmEncoder().encode(replace(message, phase_cycles=no_phase))
+    (tmp_path / "log").write_bytes(b"".join(frames[:10]))
+    inputs = "--rover", f"file:{tmp_path}/log", "--date", "2026-05-22", data / "aira/brdc.nav.gz"
+    assert list(found(doctor(*inputs, "--mode=broadcast", *PATIENT))) == ["no_phase"]
+    assert doctor(*inputs, *PATIENT)["mode"] == "spp"
+
+
+def test_stream_with_nothing_of_use(doctor, log, tmp_path):
+    (tmp_path / "nmea").write_bytes(GGA * 3)
+    inputs = "--rover", log("aira/rover.rtcm3"), "--corrections", f"file:{tmp_path}/nmea"
+    assert "no_corrections" in found(doctor(*inputs, *PATIENT))
+
+
+def test_base_that_states_a_place_where_it_is_not(doctor, log):
+    inputs = "--rover", log("stromlo/STR1.rtcm3", size=150_000)
+    inputs += "--base", log("stromlo/STR2.rtcm3", size=80_000), *PATIENT
+    wrong = "--base-position=" + ",".join(map(str, STR2_ECEF + 200))
+    assert "base_misplaced" in found(doctor(*inputs, wrong))
+
+
+def test_base_of_other_systems(doctor, log):
+    base = log("stromlo/STR1.rtcm3", without=range(1071, 1078))
+    report = doctor("--rover", log("stromlo/STR2.rtcm3"), "--base", base, "--systems=G", *PATIENT)
+    assert list(found(report)) == ["base_no_common_systems"]
+
+
+def test_with_no_other_finding_the_engines_reason_is_quoted(doctor, log):
+    report = doctor("--rover", log("aira/rover.rtcm3"), "--elevation-mask", 85, *PATIENT)
+    assert report["why"] in found(report)["mode_not_reached"]["text"]

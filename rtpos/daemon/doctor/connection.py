@@ -8,30 +8,40 @@ from rtpos.daemon.doctor.evidence import Heard
 from rtpos.daemon.doctor.findings import AT_ONCE, BRIEFLY, Finding
 from rtpos.daemon.doctor.ports import BAUD_RATES
 from rtpos.daemon.inputs.address import NtripAddress, SerialAddress
+from rtpos.daemon.inputs.link import Cause
 from rtpos.daemon.inputs.live import CUT_FRAME_BYTES
 
 DAMAGED_SHARE = 0.05  # of the frames; a sound link loses none
 DAMAGED_LEAST = 3  # joining a stream in mid-frame can make one or two
 
-# A link's own words for a failure, and the code and advice that go with them.
-_FAILURES = {
-    "no such device": ("no_device", "Check the cable, and find its name with `ls /dev/serial/*`."),
-    "the port is in use": (
+# The finding's code and advice for each way in which a link fails.
+_FAILURES: dict[Cause | None, tuple[str, str]] = {
+    Cause.NO_DEVICE: ("no_device", "Check the cable, and find its name with `ls /dev/serial/*`."),
+    Cause.PORT_HELD: (
         "port_held",
         "Stop that program, as with `sudo systemctl stop rtpos` or `... stop gpsd.socket gpsd`.",
     ),
-    "permission denied": (
+    Cause.NO_PERMISSION: (
         "no_permission",
         "Run `sudo usermod -aG dialout $USER` and log in again; turn off any login console on it.",
     ),
-    "(401)": (
+    Cause.WRONG_PASSWORD: (
         "wrong_password",
         "Check the user and the password. Some casters want an e-mail address as the user.",
     ),
-    "(403)": ("refused", "Ask the caster's operator whether this account may use this mount."),
-    "(429)": ("refused", "Stop other clients that use this account, and wait some minutes."),
-    "unknown mount": ("unknown_mount", "List the caster's mount points with `rtpos mounts`."),
-    "TLS": ("tls", "Check the date, the port and the scheme; ?ca_file= trusts a private caster."),
+    Cause.FORBIDDEN: (
+        "refused",
+        "Ask the caster's operator whether this account may use this mount.",
+    ),
+    Cause.TOO_MANY_REQUESTS: (
+        "refused",
+        "Stop other clients that use this account, and wait some minutes.",
+    ),
+    Cause.UNKNOWN_MOUNT: ("unknown_mount", "List the caster's mount points with `rtpos mounts`."),
+    Cause.TLS: (
+        "tls",
+        "Check the date, the port and the scheme; ?ca_file= trusts a private caster.",
+    ),
 }
 _OTHER_FAILURE = "input_down", "Check the address, and the cable or the network."
 
@@ -39,7 +49,7 @@ _OTHER_FAILURE = "input_down", "Check the address, and the cable or the network.
 def check_connection(heard: Heard, *, located: bool) -> Iterator[Finding]:
     """`located` tells whether the rover has a position to send to a caster."""
     health, decoder = heard.health, heard.decoder
-    if decoder.frames and (health.up or health.reason == "the file has ended"):
+    if decoder.frames and (health.up or health.cause is Cause.END_OF_FILE):
         yield from _damage(heard)
     elif failure := _failure(heard):
         yield failure
@@ -52,8 +62,8 @@ def check_connection(heard: Heard, *, located: bool) -> Iterator[Finding]:
         advice = "Check its power and wiring, and that its output on this port is switched on."
         yield Finding("silent", heard.name, "Nothing arrives.", advice)
     # That gpsd merely runs is news only when the port gives nothing.
-    if heard.holder and not (decoder.frames and "may hold" in heard.holder):
-        text = f"The port is shared: {heard.holder}."
+    if heard.holder and (heard.holder.is_certain or not decoder.frames):
+        text = f"The port is shared: {heard.holder.text}."
         advice = "Stop that program if it reads the port: each reader gets only some of the bytes."
         yield Finding("port_shared", heard.name, text, advice, "warning", AT_ONCE)
 
@@ -63,16 +73,15 @@ def is_noise(heard: Heard) -> bool:
 
 
 def _failure(heard: Heard) -> Finding | None:
-    reason, address = heard.health.reason or "", heard.health.address
-    if reason.startswith("waiting") or ("no valid frame" in reason and not heard.decoder.frames):
+    reason, cause, address = heard.health.reason or "", heard.health.cause, heard.health.address
+    if cause is Cause.NO_FRAMES and not heard.decoder.frames:
         return None
-    if heard.decoder.frames and "closed the connection" in reason:
+    if cause is Cause.CLOSED and heard.decoder.frames:
         text = "The other end sent data, then closed the connection."
         advice = "rtpos reconnects. If it recurs, see that no other client uses this account."
         return Finding("connection_closed", heard.name, text, advice, "warning", AT_ONCE)
-    known = (entry for words, entry in _FAILURES.items() if words in reason)
-    code, advice = next(known, _OTHER_FAILURE)
-    if code == "unknown_mount" and isinstance(address, NtripAddress):
+    code, advice = _FAILURES.get(cause, _OTHER_FAILURE)
+    if cause is Cause.UNKNOWN_MOUNT and isinstance(address, NtripAddress):
         names = {mount.name.upper(): mount.name for mount in heard.table or ()}
         for nearest in difflib.get_close_matches(address.mount.upper(), names, n=1):
             advice = f"Did you mean {names[nearest]}? {advice}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtpos.daemon import supervision
 from rtpos.daemon.inputs.health import InputHealth
+from rtpos.daemon.inputs.port_holders import Holder
 from rtpos.daemon.inputs.source_table import Mount
 from rtpos.daemon.intake import ROVER_INDEX, Intake
 from rtpos.engine.engine import Engine
@@ -43,7 +44,7 @@ class Heard:
     station_ecef: tuple[float, float, float] | None = None
     notices: dict[str, str] = field(default_factory=dict)  # the last text of each kind
     # Learnt by asking, not by listening:
-    holder: str | None = None  # another program on this serial port
+    holder: Holder | None = None  # another program on this serial port
     working_baud: int | None = None
     table: list[Mount] | None = None  # None if the caster has not sent one
 

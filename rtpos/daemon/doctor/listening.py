@@ -13,7 +13,7 @@ from rtpos.daemon.doctor.evidence import Evidence, Heard
 from rtpos.daemon.doctor.ports import working_baud
 from rtpos.daemon.feeds import Feeds
 from rtpos.daemon.inputs.address import NtripAddress, SerialAddress
-from rtpos.daemon.inputs.link import LinkError
+from rtpos.daemon.inputs.link import Cause, LinkError
 from rtpos.daemon.inputs.ntrip import fetch_source_table
 from rtpos.daemon.inputs.port_holders import likely_holder
 from rtpos.daemon.intake import Piece
@@ -96,5 +96,4 @@ async def _ask_further(heard: Heard, tell: Callable[[str], None]) -> None:
 
 def _table_may_explain(heard: Heard) -> bool:
     """Not after a refusal: one more failed login may get this address banned."""
-    reasons = ("waiting", "no valid frame", "unknown mount")
-    return not heard.decoder.frames and (heard.health.reason or "").startswith(reasons)
+    return not heard.decoder.frames and heard.health.cause in (Cause.NO_FRAMES, Cause.UNKNOWN_MOUNT)

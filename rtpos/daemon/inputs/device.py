@@ -12,7 +12,7 @@ from pathlib import Path
 import serial
 
 from rtpos.daemon.inputs.address import FileAddress, SerialAddress
-from rtpos.daemon.inputs.link import Link, LinkError, pieces_of
+from rtpos.daemon.inputs.link import Cause, Link, LinkError, pieces_of
 from rtpos.daemon.inputs.port_holders import likely_holder
 
 STABLE_NAMES = Path("/dev/serial/by-id")
@@ -66,16 +66,16 @@ class SerialLink(Link):
             except TimeoutError:
                 raise
             except OSError:
-                raise LinkError(self.explain_end()) from None
+                raise self.explain_end() from None
 
-    def explain_end(self) -> str:
-        return "the device went away: is it unplugged?"
+    def explain_end(self) -> LinkError:
+        return LinkError("the device went away: is it unplugged?", Cause.NO_DEVICE)
 
     def explain_silence(self, *, bytes_came: bool) -> str:
         baud = self._address.query.baud
         cause = f"its bytes make no sense at {baud} baud" if bytes_came else "the port is silent"
         holder = likely_holder(self._path)
-        return f"{cause}; {holder}" if holder else cause
+        return f"{cause}; {holder.text}" if holder else cause
 
     def _open_port(self) -> serial.Serial:
         # A replugged ttyACM0 may come back as ttyACM1, but its name by identity stays.
@@ -84,25 +84,27 @@ class SerialLink(Link):
         try:
             port = serial.Serial(str(self._path), self._address.query.baud, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
-            raise LinkError(self._explain(error)) from None
+            raise self._explain(error) from None
         names = (
             name for name in self._stable_names.glob("*") if name.resolve() == self._path.resolve()
         )
         self._stable_path = next(names, None)
         return port
 
-    def _explain(self, error: Exception) -> str:
+    def _explain(self, error: Exception) -> LinkError:
         code = getattr(error, "errno", None)
         if code == errno.ENOENT:
-            return "no such device: is the receiver plugged in?"
+            return LinkError("no such device: is the receiver plugged in?", Cause.NO_DEVICE)
         if code in (errno.EBUSY, errno.EWOULDBLOCK):
             holder = likely_holder(self._path)
-            return f"the port is in use: {holder or 'look for gpsd, ModemManager or a console'}"
+            hint = holder.text if holder else "look for gpsd, ModemManager or a console"
+            return LinkError(f"the port is in use: {hint}", Cause.PORT_HELD)
         if code in (errno.EACCES, errno.EPERM):
-            holder = likely_holder(self._path)  # a login console takes the port from its group
-            cause = "permission denied: is this user in the dialout group?"
-            return f"{cause} Also, {holder}" if holder else cause
-        return f"cannot open it as a serial port: {error}"
+            reason = "permission denied: is this user in the dialout group?"
+            if console := likely_holder(self._path):  # one takes the port from its group
+                reason += f" Also, {console.text}"
+            return LinkError(reason, Cause.NO_PERMISSION)
+        return LinkError(f"cannot open it as a serial port: {error}")
 
 
 async def _switch_raw_output_on(port: serial.Serial) -> None:

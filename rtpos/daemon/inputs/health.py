@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rtpos.daemon.inputs.address import Address
+from rtpos.daemon.inputs.link import Cause
 from rtpos.gnss.messages import Source
 from rtpos.gnss.solution import Detail
 
@@ -18,6 +19,7 @@ class InputHealth:
     announce: Announce
     up: bool = False  # valid frames are flowing; an open connection alone is not enough
     reason: str | None = "waiting for the first frame"
+    cause: Cause | None = Cause.NO_FRAMES
     received_bytes: int = 0
     dropped_bytes: int = 0
     reconnects: int = 0
@@ -26,13 +28,13 @@ class InputHealth:
     def frames_came(self) -> None:
         self.last_frame_s = time.monotonic()
         if not self.up:
-            self.up, self.reason = True, None
+            self.up, self.reason, self.cause = True, None, None
             self.announce("input_up", f"{self._title} is up", {"input": self.source.name})
 
-    def went_down(self, reason: str) -> None:
+    def went_down(self, reason: str, cause: Cause) -> None:
         """Says so once for each new reason, however often a retry fails."""
         if reason != self.reason:
-            self.up, self.reason = False, reason
+            self.up, self.reason, self.cause = False, reason, cause
             details: dict[str, Detail] = {"input": self.source.name, "reason": reason}
             self.announce("input_down", f"{self._title} is down: {reason}", details)
 

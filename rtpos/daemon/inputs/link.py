@@ -4,16 +4,39 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager
+from enum import Enum, auto
 
 PIECE_BYTES = 2048  # about one epoch, which is the unit in which work can be shed
+
+
+class Cause(Enum):
+    """Why an input is down, for code that must tell one failure from another."""
+
+    NO_DEVICE = auto()
+    PORT_HELD = auto()
+    NO_PERMISSION = auto()
+    TLS = auto()
+    WRONG_PASSWORD = auto()
+    FORBIDDEN = auto()
+    TOO_MANY_REQUESTS = auto()
+    UNKNOWN_MOUNT = auto()
+    NO_FRAMES = auto()  # nothing has failed, but nothing valid comes
+    CLOSED = auto()
+    END_OF_FILE = auto()
+    OTHER = auto()
+
+    @property
+    def is_refusal(self) -> bool:
+        """The other end does not want us, and may ban a client that keeps asking."""
+        return self in (Cause.WRONG_PASSWORD, Cause.FORBIDDEN, Cause.TOO_MANY_REQUESTS)
 
 
 class LinkError(Exception):
     """Why an input is down, in words for its user."""
 
-
-class RefusedError(LinkError):
-    """The other end does not want us, and may ban a client that keeps asking."""
+    def __init__(self, reason: str, cause: Cause = Cause.OTHER) -> None:
+        super().__init__(reason)
+        self.cause = cause
 
 
 class Link(ABC):
@@ -25,8 +48,8 @@ class Link(ABC):
     def open(self) -> AbstractAsyncContextManager[AsyncIterator[bytes]]:
         """Connect, and give the stream in pieces. LinkError or OSError says why not."""
 
-    def explain_end(self) -> str:
-        return "the other end closed the connection"
+    def explain_end(self) -> LinkError:
+        return LinkError("the other end closed the connection", Cause.CLOSED)
 
     def explain_silence(self, *, bytes_came: bool) -> str:
         """The likely reason why an open link has given no valid frame."""

@@ -9,7 +9,7 @@ from rtpos.daemon.inputs.address import Address, FileAddress, SerialAddress, Tcp
 from rtpos.daemon.inputs.backoff import Backoff
 from rtpos.daemon.inputs.device import PipeLink, SerialLink
 from rtpos.daemon.inputs.health import InputHealth
-from rtpos.daemon.inputs.link import Link, LinkError, RefusedError
+from rtpos.daemon.inputs.link import Cause, Link, LinkError
 from rtpos.daemon.inputs.ntrip import NtripLink
 from rtpos.daemon.inputs.tcp import TcpLink
 
@@ -46,8 +46,8 @@ class LiveInput:
             failure = await self._attempt()
             if self._health.received_bytes > received:
                 self._deliver(b"")
-            self._health.went_down(str(failure))
-            await asyncio.sleep(self._backoff.next_s(refused=isinstance(failure, RefusedError)))
+            self._health.went_down(str(failure), failure.cause)
+            await asyncio.sleep(self._backoff.next_s(refused=failure.cause.is_refusal))
             self._health.reconnects += 1
 
     async def _attempt(self) -> LinkError:
@@ -58,12 +58,12 @@ class LiveInput:
         except LinkError as error:
             return error
         except TimeoutError:
-            return LinkError(self._explain_timeout())
+            return self._explain_timeout()
         except OSError as error:
             return LinkError(error.strerror or str(error) or "the connection broke")
         except Exception as error:  # a fault of ours in one input must not end the others
             return LinkError(f"internal error: {type(error).__name__}")
-        return LinkError(self._link.explain_end())
+        return self._link.explain_end()
 
     async def _receive(self) -> None:
         timeout_s = self._health.address.query.timeout
@@ -84,9 +84,9 @@ class LiveInput:
                 if count % PIECES_PER_TURN == 0:
                     await asyncio.sleep(0)
 
-    def _explain_timeout(self) -> str:
+    def _explain_timeout(self) -> LinkError:
         timeout_s = self._health.address.query.timeout
         if not self._opened:
-            return f"no reply in {timeout_s:g} s"
-        cause = self._link.explain_silence(bytes_came=self._unframed_bytes > CUT_FRAME_BYTES)
-        return f"no valid frame for {timeout_s:g} s: {cause}"
+            return LinkError(f"no reply in {timeout_s:g} s")
+        guess = self._link.explain_silence(bytes_came=self._unframed_bytes > CUT_FRAME_BYTES)
+        return LinkError(f"no valid frame for {timeout_s:g} s: {guess}", Cause.NO_FRAMES)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from urllib.parse import quote
 
 from rtpos.daemon.inputs.address import NtripAddress, authority
-from rtpos.daemon.inputs.link import Link, LinkError, RefusedError
+from rtpos.daemon.inputs.link import Cause, Link, LinkError
 from rtpos.daemon.inputs.ntrip_reply import Reply, read_reply
 from rtpos.daemon.inputs.source_table import Mount, read_source_table
 from rtpos.daemon.inputs.tcp import connect
@@ -67,8 +67,8 @@ class NtripLink(Link):
             finally:
                 upload.cancel()
 
-    def explain_end(self) -> str:
-        return "the caster closed the connection"
+    def explain_end(self) -> LinkError:
+        return LinkError("the caster closed the connection", Cause.CLOSED)
 
     def explain_silence(self, *, bytes_came: bool) -> str:
         if bytes_came:
@@ -82,7 +82,7 @@ class NtripLink(Link):
         async for piece in body:
             if not self._streaming and piece.startswith(_TABLE_STARTS):
                 raise _unknown_mount(self._address)  # a table under a plain 200
-            self._streaming = self._streaming or not piece.isspace()
+            self._streaming |= not piece.isascii()  # header lines may follow ICY 200
             yield piece
 
     async def _upload_positions(self, writer: asyncio.StreamWriter) -> None:
@@ -141,12 +141,12 @@ def _tls_context(address: NtripAddress) -> ssl.SSLContext | None:
 
 def _check_status(reply: Reply, address: NtripAddress) -> None:
     if reply.status == 401:
-        cause = "wrong user or password" if address.user else "the caster wants a user and password"
-        raise RefusedError(f"{cause} (401)")
+        fault = "wrong user or password" if address.user else "the caster wants a user and password"
+        raise LinkError(f"{fault} (401)", Cause.WRONG_PASSWORD)
     if reply.status == 403:
-        raise RefusedError("the caster forbids this user or address (403)")
+        raise LinkError("the caster forbids this user or address (403)", Cause.FORBIDDEN)
     if reply.status == 429:
-        raise RefusedError("the caster finds the requests too many (429)")
+        raise LinkError("the caster finds the requests too many (429)", Cause.TOO_MANY_REQUESTS)
     if reply.status == 404 and address.mount:
         raise _unknown_mount(address)
     if reply.status != 200:
@@ -154,4 +154,5 @@ def _check_status(reply: Reply, address: NtripAddress) -> None:
 
 
 def _unknown_mount(address: NtripAddress) -> LinkError:
-    return LinkError(f"unknown mount point {address.mount!r}, or its station is off line")
+    reason = f"unknown mount point {address.mount!r}, or its station is off line"
+    return LinkError(reason, Cause.UNKNOWN_MOUNT)

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from rtpos.daemon.inputs.address import TcpAddress
-from rtpos.daemon.inputs.link import Link, LinkError, pieces_of
+from rtpos.daemon.inputs.link import Cause, Link, LinkError, pieces_of
 
 CONNECT_TIMEOUT_S = 20.0  # a name look-up and two handshakes on a poor mobile link
 _CERTIFICATE_TIMING = {9: "is not valid yet", 10: "has expired"}  # by OpenSSL's verify code
@@ -23,7 +23,8 @@ async def connect(host: str, port: int, tls: ssl.SSLContext | None) -> AsyncIter
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
             reader, writer = await asyncio.open_connection(host, port, ssl=tls)
     except OSError as error:
-        raise LinkError(_explain(error, host)) from None
+        cause = Cause.TLS if isinstance(error, ssl.SSLError) else Cause.OTHER
+        raise LinkError(_explain(error, host), cause) from None
     try:
         yield reader, writer
     finally:

@@ -108,7 +108,8 @@ def test_usual_holders_are_suspected_where_open_files_are_hidden(tmp_path, comma
     process.mkdir()
     (process / "comm").write_text(command.split()[0] + "\n")
     (process / "cmdline").write_text(command.replace(" ", "\0"))
-    assert likely_holder(tmp_path / "ttyAMA0", proc=tmp_path) == expected
+    holder = likely_holder(tmp_path / "ttyAMA0", proc=tmp_path)
+    assert (holder and holder.text) == expected
 
 
 def test_named_pipe_outlives_its_writer(listen, tmp_path, frame):

@@ -179,6 +179,15 @@ def test_silent_mount_that_is_in_no_table_gets_a_gga(listen, monkeypatch):
         assert wait_for(lambda: caster.client().uploaded) == [GGA]
 
 
+def test_header_lines_after_icy_do_not_pass_for_a_stream(listen, monkeypatch):
+    monkeypatch.setattr(ntrip, "UNLISTED_SILENCE_S", 0.3)
+    monkeypatch.setattr(ntrip, "TABLE_TIMEOUT_S", 0.1)
+    with Caster() as caster:
+        caster.reply, caster.hang_up = b"ICY 200 OK\r\nServer: caster\r\n\r\n", False
+        listen(caster.url(), lambda: GGA)
+        assert wait_for(lambda: caster.requests and caster.requests[0].uploaded) == [GGA]
+
+
 def test_mount_that_waits_for_a_position_says_so(listen):
     with Caster() as caster:
         client = listen(caster.url(query="gga=on&timeout=0.2"))
