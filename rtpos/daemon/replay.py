@@ -1,7 +1,9 @@
 """Runs an engine over files, as the daemon runs one over its inputs."""
 
+import heapq
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -13,7 +15,7 @@ from rtpos.engine.settings import Settings
 from rtpos.formats.playback import TAG_TOLERANCE, Playback
 from rtpos.formats.recorded_run import Shed, Start
 from rtpos.gnss.errors import InputError
-from rtpos.gnss.messages import Role
+from rtpos.gnss.messages import Role, Source
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.solution import Event, Solution
 from rtpos.gnss.time import SECOND, GpsTime
@@ -38,6 +40,7 @@ class Replay:
     engine: Engine = field(init=False)  # the one at work: each recorded run has its own
     settings: Settings = field(init=False)
     _datum: Datum | None = field(init=False)
+    _lost: list[Solution] = field(init=False)  # epochs that a smoothing engine failed on
 
     def __post_init__(self) -> None:
         self._begin(Start({}, None))
@@ -55,21 +58,32 @@ class Replay:
                 if is_rover and last is not None and item.time > last:
                     break
                 if item.time >= (first if is_rover else first - BASE_LEAD):
-                    yield from process(self.engine, item, source)
+                    yield from self._answer(item, source)
             elif isinstance(item, Start):
-                yield from self.engine.finish()
+                yield from self._finish()
                 yield from self._begin(item)
             elif isinstance(item, Event):
                 yield item
             elif not isinstance(item, Shed):
                 yield from process(self.engine, item, source)
-        yield from self.engine.finish()
+        yield from self._finish()
+
+    def _answer(self, epoch: Epoch, source: Source) -> Iterator[Solution | Event]:
+        for item in process(self.engine, epoch, source):
+            if self.smooth and isinstance(item, Solution):
+                self._lost.append(item)
+            else:
+                yield item
+
+    def _finish(self) -> Iterator[Solution]:
+        yield from heapq.merge(self.engine.finish(), self._lost, key=attrgetter("time"))
 
     def _begin(self, start: Start) -> list[Event]:
         try:
             recorded = msgspec.convert(start.settings, Settings)
         except msgspec.ValidationError as error:
             raise InputError(f"the recording's settings cannot be used: {error}") from None
+        self._lost = []
         self.settings = replace(recorded, **self.overrides)
         frame = self.frame or start.settings.get("frame")
         self._datum = Datum(str(frame)) if frame else None

@@ -1,13 +1,13 @@
 """How both the daemon and a replay drive an engine, so that they agree even on faults."""
 
-import traceback
-from pathlib import Path
-
+from rtpos.daemon.faults import describe_fault
 from rtpos.engine.engine import Engine
 from rtpos.engine.settings import Settings
 from rtpos.gnss.errors import InputError
-from rtpos.gnss.messages import Message, Source
-from rtpos.gnss.solution import Event, Solution
+from rtpos.gnss.messages import Message, Role, Source
+from rtpos.gnss.observations import Epoch
+from rtpos.gnss.solution import Event, Fix, Solution
+from rtpos.gnss.time import utc_text
 
 
 def start_engine(
@@ -27,11 +27,14 @@ def start_engine(
 
 
 def process(engine: Engine, message: Message, source: Source) -> list[Solution | Event]:
-    """The engine's answer. A failure in it costs this message and becomes an event."""
+    """The engine's answer. A failure in it costs this message and becomes an event; a rover's
+    epoch then still has its solution, without a position."""
     try:
         return engine.process(message, source)
     except Exception as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{Path(frame.filename).name}:{frame.lineno}"
-        text = f"skipped {type(message).__name__} from {source.name}: {error!r} at {place}"
+        text = f"skipped {type(message).__name__} from {source.name}: {describe_fault(error)}"
+    if not isinstance(message, Epoch) or source.role is not Role.ROVER:
         return [Event("internal_error", None, text)]
+    time, why = message.time, "an internal error cost this epoch"
+    lost = Solution(time=time, utc=utc_text(time), fix=Fix.NONE, why=why)
+    return [Event("internal_error", time, text), lost]

@@ -23,6 +23,10 @@ class Encoder:
     def event(self, event: Event) -> Iterator[bytes]:
         yield from ()
 
+    def first_line(self) -> bytes:
+        """A document's first line as it should now read, if that changes; never its length."""
+        return b""
+
     def footer(self) -> bytes:
         """What would end the document now."""
         return b""

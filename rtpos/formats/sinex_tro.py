@@ -24,13 +24,14 @@ def _block(name: str, *lines: str) -> str:
 
 
 class TroEncoder(Encoder):
-    """Written as it goes, so the first line leaves the end open and the coordinates come last."""
+    """Written as it goes, so the coordinates come last. `now` is the computer's time."""
 
     is_document = True
 
-    def __init__(self, name: str, interval: int) -> None:
+    def __init__(self, name: str, interval: int, now: GpsTime) -> None:
         self._station = re.sub(r"[^A-Z0-9]", "_", name.upper())[:9].ljust(9)
         self._interval_s = interval / SECOND
+        self._created = now
         self._start = self._end = _UNKNOWN_TIME
         self._position: Position | None = None
 
@@ -39,6 +40,7 @@ class TroEncoder(Encoder):
         if delay is None or position is None:
             return
         self._end, head = _sinex_time(solution.time), ""
+        self._created = max(self._created, solution.time)  # the computer's date may be old
         if self._position is None:
             self._start = self._end
             head = self._head(self._site(position))
@@ -47,6 +49,13 @@ class TroEncoder(Encoder):
         values = [f"{1e3 * metres:{_WIDTH}.1f}" for metres in (delay.total_m, delay.sigma_m)]
         values += [f"{1e3 * metres:{_WIDTH}.3f}" for metres in (*north, *east)]
         yield f"{head} {self._station} {self._end} {' '.join(values)}\n".encode()
+
+    def first_line(self) -> bytes:
+        return self._first_line(self._end).encode()
+
+    def _first_line(self, end: str) -> str:
+        created = _sinex_time(self._created)
+        return f"%=TRO 2.00 {_AGENCY} {created} {_AGENCY} {self._start} {end} P {self._station}\n"
 
     def footer(self) -> bytes:
         if self._position is None:
@@ -66,8 +75,7 @@ class TroEncoder(Encoder):
             "TROPO PARAMETER WIDTH": row((_WIDTH,) * len(_COLUMNS)),
         }
         return (
-            f"%=TRO 2.00 {_AGENCY} {_UNKNOWN_TIME} {_AGENCY} {self._start} {_UNKNOWN_TIME}"
-            f" P {self._station}\n"
+            self._first_line(_UNKNOWN_TIME)
             + _block("FILE/REFERENCE", f" {'SOFTWARE':18} rtpos")
             + _block("TROP/DESCRIPTION", *(f" {key:29} {text}" for key, text in keywords.items()))
             + site

@@ -17,22 +17,33 @@ _POS_QUALITY = {
     Fix.BROADCAST: 5, Fix.PPP_FLOAT: 6,
 }  # fmt: skip
 _POS_COVARIANCES = ((1, 1), (0, 0), (2, 2), (1, 0), (0, 2), (2, 1))  # n, e, u, ne, eu, un
+_POS_PROGRAM = b"% program   : rtpos\n"
+_POS_LEGEND = (
+    "% (lat/lon/height={frame}/ellipsoidal,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,"
+    "ns=# of satellites)\n"
+    "%  GPST                  latitude(deg) longitude(deg)  height(m)   Q  ns   sdn(m)"
+    "   sde(m)   sdu(m)  sdne(m)  sdeu(m)  sdun(m) age(s)  ratio\n"
+)
 
 
 class PosEncoder(Encoder):
-    """The latitude, longitude and height form of the RTKLIB manual, appendix B.1."""
+    """The latitude, longitude and height form of the RTKLIB manual, appendix B.1.
 
-    header = (
-        b"% program   : rtpos\n"
-        b"% (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,"
-        b"ns=# of satellites)\n"
-        b"%  GPST                  latitude(deg) longitude(deg)  height(m)   Q  ns   sdn(m)"
-        b"   sde(m)   sdu(m)  sdne(m)  sdeu(m)  sdun(m) age(s)  ratio\n"
-    )
+    The legend names the frame, so it comes with the first position and again when that changes.
+    """
+
+    def __init__(self) -> None:
+        self.header = _POS_PROGRAM
+        self._frame: str | None = None
 
     def solution(self, solution: Solution) -> Iterator[bytes]:
         if (position := solution.position) is None:
             return
+        if position.frame != self._frame:
+            self._frame = position.frame
+            legend = _POS_LEGEND.format(frame="".join(filter(str.isprintable, position.frame)))
+            self.header = _POS_PROGRAM + legend.encode()
+            yield legend.encode()
         time = to_datetime(solution.time + MILLISECOND // 2).isoformat(" ", "milliseconds")
         lat, lon, height_m = position.geodetic
         covariance = position.covariance_enu.tolist()

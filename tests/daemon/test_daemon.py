@@ -12,9 +12,11 @@ import pytest
 
 from rtpos.daemon.config import DaemonConfig
 from rtpos.daemon.daemon import Daemon
+from rtpos.daemon.replay import Replay
 from rtpos.daemon.state_file import StateFile
 from rtpos.engine.engine import Engine
 from rtpos.engine.settings import Settings
+from rtpos.formats.playback import Playback
 from rtpos.formats.position_json import position_line
 from rtpos.gnss.coordinates import enu_axes, to_geodetic
 from rtpos.gnss.errors import InputError, UsageError
@@ -127,7 +129,8 @@ def test_failed_save_leaves_the_old_state(tmp_path, monkeypatch):
     assert (state.load(), list(tmp_path.iterdir())) == (b"old", [tmp_path / "state"])
 
 
-def test_failure_in_the_engine_costs_only_that_epoch(short_log, monkeypatch):
+@pytest.fixture
+def third_epoch_fails(monkeypatch):
     process, seen = Engine.process, []
 
     def failing(engine, message, source):
@@ -137,9 +140,20 @@ def test_failure_in_the_engine_costs_only_that_epoch(short_log, monkeypatch):
         return process(engine, message, source)
 
     monkeypatch.setattr(Engine, "process", failing)
+
+
+def test_failure_in_the_engine_costs_only_that_epochs_position(short_log, third_epoch_fails):
     positions, events = run(short_log)
-    assert len(positions) == 5 and positions[-1]["fix"] == "broadcast"
+    assert [p["fix"] for p in positions[1:]] == ["broadcast", "none", *["broadcast"] * 3]
+    assert positions[2]["time"] == "2026-05-22T14:24:12.000Z"
+    assert "internal error" in positions[2]["why"]
     assert sum("FloatingPointError" in event.text for event in events) == 1
+
+
+def test_smoothing_keeps_a_failed_epoch_in_its_place(short_log, third_epoch_fails):
+    items = Replay(Playback([short_log]), smooth=True)
+    placed = [item.position is not None for item in items if isinstance(item, Solution)]
+    assert placed == [True, True, False, True, True, True]
 
 
 def test_log_with_no_position_is_an_error_that_says_why(tmp_path):

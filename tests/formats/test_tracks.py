@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import subprocess
 from xml.etree import ElementTree
 
@@ -21,8 +22,16 @@ def test_pos_has_gps_time_and_north_before_east():
     )
 
 
+def test_pos_names_its_frame_and_each_change_of_it():
+    encoder = PosEncoder()
+    frames = enumerate(["ETRF2000", "ETRF2000", "base"])
+    text = encode(encoder, *(make_solution(n, position=make_position(frame=f)) for n, f in frames))
+    assert re.findall(r"height=(\w+)/", text) == ["ETRF2000", "base"]
+    assert b"height=base/" in encoder.header  # for a client that connects now
+
+
 def test_rtklib_reads_pos_and_picks_the_fixed_epochs(program, tmp_path):
-    fixed = make_solution(1, fix=Fix.RTK_FIXED, position=make_position(-35.25, -70.5))
+    fixed = make_solution(1, fix=Fix.RTK_FIXED, position=make_position(-35.25, -70.5, frame="base"))
     (tmp_path / "a.pos").write_text(encode(PosEncoder(), make_solution(), fixed))
     subprocess.run([program("pos2kml"), "-gpx", "-q", "1", "-tu", tmp_path / "a.pos"], check=True)
     [point] = ElementTree.parse(tmp_path / "a.gpx").findall("{*}wpt")

@@ -69,8 +69,9 @@ def make_no_fix(after_s=0.0, **changes):
 
 def encode(encoder, *solutions):
     """The whole text that an encoder makes of some solutions."""
-    records = [record for solution in solutions for record in encoder.solution(solution)]
-    return (encoder.header + b"".join(records) + encoder.footer()).decode()
+    records = [encoder.header]
+    records += [record for solution in solutions for record in encoder.solution(solution)]
+    return (b"".join(records) + encoder.footer()).decode()
 
 
 def make_status(publisher):

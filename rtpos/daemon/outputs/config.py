@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+FORMATS = ("nmea", "gpsd", "json", "events", "pos", "csv", "gpx", "tro")  # the most urgent first
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class OutputConfig:

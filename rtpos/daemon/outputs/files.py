@@ -10,7 +10,7 @@ import sys
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from rtpos.daemon.outputs.output import Health, Sink, cause
 from rtpos.formats.encoder import Encoder
@@ -19,6 +19,14 @@ from rtpos.gnss.errors import RtposError, UsageError
 MAX_QUEUED_RECORDS = 4096  # over a minute of any format at 20 Hz, for an SD card that stalls
 CLOSE_TIMEOUT_S = 2.0  # a pipe that nobody reads must not hold up the exit
 BATCH_RECORDS = 256  # a replay writes this many at once
+
+
+class _Edit(NamedTuple):
+    """Records to add, and the two ends of the document once they are in it."""
+
+    data: bytes
+    first_line: bytes
+    footer: bytes
 
 
 class _File:
@@ -33,13 +41,15 @@ class _File:
             self._stream.seek(-1, os.SEEK_END)  # a power cut may have left half a line
             self._header = b"" if self._stream.read(1) == b"\n" else b"\n"
 
-    def write(self, data: bytes, footer: bytes) -> None:
-        data = self._header + data
+    def write(self, edit: _Edit) -> None:
+        data = self._header + edit.data
         if self._rewinds:
-            self._write_over_footer(data, footer)
+            self._write_over_footer(data, edit.footer)
         else:
             self._write_all(data)
-        self._header, self._footer = b"", footer
+        self._header, self._footer = b"", edit.footer
+        if self._rewinds and edit.first_line:
+            os.pwrite(self._stream.fileno(), edit.first_line, 0)
 
     def _write_over_footer(self, data: bytes, footer: bytes) -> None:
         end = self._stream.seek(-len(self._footer), os.SEEK_END)
@@ -93,35 +103,38 @@ class _FileSink(Sink):
     _path: Path | None  # None for standard output
     _encoder: Encoder
 
+    def _edit(self, data: bytes) -> _Edit:
+        return _Edit(data, self._encoder.first_line(), self._encoder.footer())
+
 
 class LiveFile(_FileSink):
     """Appends from a thread of its own, so a slow card or a full pipe delays nothing."""
 
     async def open(self) -> None:
-        self._queue: queue.SimpleQueue[tuple[bytes, bytes] | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[_Edit | None] = queue.SimpleQueue()
         file = _File(self._path, self._encoder, keep=True)
         self.health.working()
-        self._queue.put((b"", self._encoder.footer()))
+        self._queue.put(self._edit(b""))
         self._thread = threading.Thread(target=self._work, args=(file,), daemon=True)
         self._thread.start()
 
     def write(self, record: bytes) -> None:
         if self._queue.qsize() < MAX_QUEUED_RECORDS:
-            self._queue.put((record, self._encoder.footer()))
+            self._queue.put(self._edit(record))
         else:
             self.health.dropped += 1
         self.health.queued = self._queue.qsize()
 
     def _work(self, file: _File) -> None:
-        while job := self._queue.get():
+        while edit := self._queue.get():
             try:
-                file.write(*job)
+                file.write(edit)
             except OSError as error:
                 self.health.failing(cause(error))
-                self.health.dropped += bool(job[0])
+                self.health.dropped += bool(edit.data)
             else:
                 self.health.working()
-                self.health.sent += bool(job[0])
+                self.health.sent += bool(edit.data)
             self.health.queued = self._queue.qsize()
         self.health.queued = 0
         file.close()
@@ -153,7 +166,7 @@ class LosslessFile(_FileSink):
 
     def _write_batch(self) -> None:
         try:
-            self._file.write(b"".join(self._batch), self._encoder.footer())
+            self._file.write(self._edit(b"".join(self._batch)))
             self.health.sent += len(self._batch)
         except OSError as error:
             self._error = error

@@ -25,7 +25,7 @@ _DEVICES: Record = {"class": "DEVICES", "devices": [_DEVICE]}
 
 class _Watch(msgspec.Struct):
     enable: bool = True
-    json: bool | None = None
+    json: bool = False
     nmea: bool = False
     raw: int = 0
 
@@ -35,7 +35,7 @@ class _GpsdClient(Client):
         super().__init__(server)
         self._server = server
         self._unread = b""
-        self._watch = _Watch(enable=False, json=False)
+        self._watch = _Watch(enable=False)
 
     def wants(self, encoder: Encoder) -> bool:
         watch = self._watch
@@ -61,14 +61,13 @@ class _GpsdClient(Client):
         return [{"VERSION": _VERSION, "DEVICES": _DEVICES, "DEVICE": _DEVICE}.get(command, unknown)]
 
     def _change_watch(self, argument: bytes | None) -> list[Record]:
+        """As in gpsd, a format that the request does not name stays as it was."""
         if argument is not None:
+            before = msgspec.structs.asdict(self._watch) | {"enable": True}
             try:
-                watch = msgspec.json.decode(argument, type=_Watch)
+                self._watch = msgspec.convert(before | msgspec.json.decode(argument), _Watch)
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
                 return [{"class": "ERROR", "message": f"Invalid WATCH: {error}"}]
-            if watch.json is None:
-                watch.json = watch.enable and not (watch.nmea or watch.raw)
-            self._watch = watch
         policy = {"class": "WATCH", **msgspec.structs.asdict(self._watch)}
         return [_DEVICES, policy] if self._watch.enable else [policy]
 
@@ -77,7 +76,7 @@ class GpsdServer(TcpListener, Output):
     """Stands in for gpsd. A report is made only if some client is watching for it."""
 
     def __init__(self, health: Health, host: str, port: int, pace: Pace, ppp_quality: int) -> None:
-        super().__init__(health, host, port, greeting=report_line(_VERSION))
+        super().__init__(health, host, port, greeting=lambda: report_line(_VERSION))
         self._pace = pace
         self._json = GpsdEncoder(ppp_quality)
         self._nmea = NmeaEncoder(NmeaOptions(ppp_quality=ppp_quality))

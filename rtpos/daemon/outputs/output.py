@@ -1,5 +1,6 @@
 """The two roles in this package: an output takes solutions and events, a sink takes bytes."""
 
+import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,8 @@ from dataclasses import dataclass
 import structlog
 
 from rtpos.gnss.solution import Event, Solution
+
+POLL_S = 0.02
 
 log = structlog.get_logger()
 StatusSource = Callable[[], dict[str, object]]
@@ -63,6 +66,17 @@ class Sink(Channel):
     @abstractmethod
     def write(self, record: bytes) -> None:
         """Send or queue the record, or drop and count it. Never waits."""
+
+    async def deliver(self, document: bytes) -> None:
+        """Wait for a consumer, and until it has taken all of this."""
+        self.write(document)
+        await self.drain()
+
+
+async def until(condition: Callable[[], object]) -> None:
+    """For what gives no signal, such as a program opening a pty."""
+    while not condition():  # noqa: ASYNC110
+        await asyncio.sleep(POLL_S)
 
 
 def cause(error: OSError) -> str:

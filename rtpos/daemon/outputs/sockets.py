@@ -7,13 +7,14 @@ import time
 from collections.abc import Callable
 from typing import Any, cast
 
-from rtpos.daemon.outputs.output import Health, Sink, cause, log
+from rtpos.daemon.outputs.output import POLL_S, Health, Sink, cause, log, until
 from rtpos.gnss.errors import UsageError
 
 MAX_CLIENTS = 32
 MAX_UNSENT_BYTES = 64 * 1024  # per client, and as much again asked of the kernel
 STALLED_CLIENT_S = 30.0  # one that has taken nothing for this long gives up its place
 RESOLVE_EVERY_S = 30.0  # the network may be absent at boot, and addresses change
+DATAGRAM_BYTES = 8192  # of a document; sent one by one, so that a receiver's buffer can keep up
 FIRST_RESOLVE_S = 0.3  # how long the start waits for a name
 
 
@@ -46,7 +47,7 @@ class Client(asyncio.Protocol):
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MAX_UNSENT_BYTES)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         self.transport.set_write_buffer_limits(MAX_UNSENT_BYTES)
-        self.transport.write(self._listener.greeting)
+        self.transport.write(self._listener.greeting())
 
     def connection_lost(self, error: Exception | None) -> None:
         self._listener.release(self)
@@ -74,7 +75,7 @@ class Client(asyncio.Protocol):
 
 
 class TcpListener(Sink):
-    def __init__(self, health: Health, host: str, port: int, greeting: bytes) -> None:
+    def __init__(self, health: Health, host: str, port: int, greeting: Callable[[], bytes]) -> None:
         self.health = health
         self.greeting = greeting
         self._address = host, port
@@ -101,6 +102,11 @@ class TcpListener(Sink):
     def write(self, record: bytes) -> None:
         for client in self._clients:
             client.send(record)
+
+    async def deliver(self, document: bytes) -> None:
+        await until(lambda: self._clients)
+        self.write(document)
+        await until(lambda: not any(c.transport.get_write_buffer_size() for c in self._clients))
 
     async def close(self) -> None:
         self._server.close()
@@ -158,6 +164,12 @@ class UdpSender(Sink):
         else:
             self.health.sent += 1
             self.health.working()
+
+    async def deliver(self, document: bytes) -> None:
+        await until(lambda: self.health.up or self.health.reason)
+        for start in range(0, len(document), DATAGRAM_BYTES):
+            self.write(document[start : start + DATAGRAM_BYTES])
+            await asyncio.sleep(POLL_S)
 
     def _close_socket(self) -> None:
         if self._route is not None:

@@ -1,9 +1,10 @@
 """Any format to any target."""
 
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from rtpos.daemon.outputs.config import OutputConfig
+from rtpos.daemon.outputs.config import FORMATS, OutputConfig
 from rtpos.daemon.outputs.files import LiveFile, LosslessFile
 from rtpos.daemon.outputs.output import Health, Output, Sink
 from rtpos.daemon.outputs.sockets import TcpListener, UdpSender
@@ -11,10 +12,10 @@ from rtpos.daemon.outputs.targets import Options, host_and_port, split_target
 from rtpos.formats.encoder import Encoder, EventLines, Pace, PositionLines
 from rtpos.formats.sinex_tro import TroEncoder
 from rtpos.formats.tracks import CsvEncoder, GpxEncoder, PosEncoder
-from rtpos.gnss.errors import UsageError
+from rtpos.gnss.errors import RtposError, UsageError
 from rtpos.gnss.solution import Event, Solution
+from rtpos.gnss.time import from_unix
 
-FORMATS = ("nmea", "gpsd", "json", "events", "pos", "csv", "gpx", "tro")  # the most urgent first
 DEFAULT_BAUD = 115_200
 TRO_INTERVAL_S = 300.0  # as in the IGS troposphere product
 
@@ -52,6 +53,26 @@ def stream_outputs(config: OutputConfig, lossless: bool) -> Iterator[Output]:
             yield _output(kind, target, config.name, lossless)
 
 
+def document_sink(kind: str, target: str) -> Sink:
+    """A target for `send_document`. UsageError names what is wrong with it."""
+    scheme, address, query = split_target(target)
+    health = Health(f"{kind} {target}")
+    options = Options(health.name, query)
+    sink = _sink(health, scheme, address, options, Encoder(), lossless=True)
+    options.finish()
+    return sink
+
+
+async def send_document(sink: Sink, document: bytes) -> None:
+    await sink.open()
+    try:
+        await sink.deliver(document)
+    finally:
+        await sink.close()
+    if sink.health.reason or sink.health.dropped:
+        raise RtposError(f"{sink.health.name}: {sink.health.reason or 'part of it was lost'}")
+
+
 def _output(kind: str, target: str, station: str, lossless: bool) -> Output:
     scheme, address, query = split_target(target)
     health = Health(f"{kind} {target}")
@@ -64,11 +85,7 @@ def _output(kind: str, target: str, station: str, lossless: bool) -> Output:
         output = GpsdServer(health, *host_and_port(address), Pace(interval), _ppp_quality(options))
     else:
         encoder = _encoder(kind, options, station, interval)
-        if scheme == "file":
-            path = None if address == "-" else Path(address).expanduser()
-            sink: Sink = (LosslessFile if lossless else LiveFile)(health, path, encoder)
-        else:
-            sink = _connection(health, scheme, address, options, encoder)
+        sink = _sink(health, scheme, address, options, encoder, lossless)
         output = StreamOutput(encoder, sink, Pace(interval))
     options.finish()
     return output
@@ -89,7 +106,7 @@ def _encoder(kind: str, options: Options, station: str, interval: int) -> Encode
         case "gpx":
             return GpxEncoder(station)
         case "tro":
-            return TroEncoder(station, interval)
+            return TroEncoder(station, interval, from_unix(time.time()))
     plain = {"json": PositionLines, "events": EventLines, "pos": PosEncoder, "csv": CsvEncoder}
     return plain[kind]()
 
@@ -106,13 +123,16 @@ def _nmea_encoder(options: Options) -> Encoder:
     return NmeaEncoder(chosen)
 
 
-def _connection(
-    health: Health, scheme: str, address: str, options: Options, encoder: Encoder
+def _sink(
+    health: Health, scheme: str, address: str, options: Options, encoder: Encoder, lossless: bool
 ) -> Sink:
+    if scheme == "file":
+        path = None if address == "-" else Path(address).expanduser()
+        return (LosslessFile if lossless else LiveFile)(health, path, encoder)
     if encoder.is_document:
         raise UsageError(f"{health.name}: this format is a document, and needs a path or -")
     if scheme == "tcp":
-        return TcpListener(health, *host_and_port(address), greeting=encoder.header)
+        return TcpListener(health, *host_and_port(address), greeting=lambda: encoder.header)
     if scheme == "udp":
         return UdpSender(health, *host_and_port(address))
 

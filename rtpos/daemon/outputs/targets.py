@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Sequence
 from urllib.parse import parse_qsl, urlsplit
 
@@ -62,7 +63,8 @@ class Options:
     def finish(self) -> None:
         for key in self._given:
             nearest = difflib.get_close_matches(key, self._known, n=1)
-            hint = f"did you mean {nearest[0]}?" if nearest else f"use {', '.join(self._known)}"
+            choices = ", ".join(self._known) or "none"
+            hint = f"did you mean {nearest[0]}?" if nearest else f"use {choices}"
             raise UsageError(f"{self._owner}: no option {key!r}; {hint}")
 
 
@@ -74,6 +76,8 @@ def split_target(text: str) -> tuple[str, str, str]:
         address = address.removeprefix("//")
     elif colon and address.startswith("//"):
         raise UsageError(f"cannot send to {scheme}://; a target is {_FORMS}")
+    elif re.fullmatch(r"[\w.-]*:\d{1,5}", place):
+        raise UsageError(f"{place} is no file's name: write tcp://{place} or udp://{place}")
     else:
         scheme, address = "file", place
     if not address:

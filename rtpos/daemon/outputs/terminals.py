@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import select
+import shutil
 import termios
 import tty
 from abc import abstractmethod
@@ -11,11 +12,12 @@ from pathlib import Path
 
 import serial
 
-from rtpos.daemon.outputs.output import Health, Sink, cause
+from rtpos.daemon.outputs.output import Health, Sink, cause, until
 from rtpos.gnss.errors import UsageError
 
 REOPEN_EVERY_S = 2.0
 MAX_LINE_DELAY_S = 1.0  # a slow line drops records rather than send old ones
+SERIAL_GROUP = "dialout"  # a service's own group has no other members
 BITS_PER_BYTE = 10  # with the start and stop bits
 
 
@@ -47,6 +49,10 @@ class _Terminal(Sink):
         self._push(descriptor)
         if len(self._rest) in (0, before):  # woken with no room: the other end has hung up
             self._forget_rest(descriptor)
+
+    async def deliver(self, document: bytes) -> None:
+        self.write(document)
+        await until(lambda: not self._rest)
 
     def _forget_rest(self, descriptor: int) -> None:
         self._rest = b""
@@ -127,9 +133,10 @@ class PseudoTerminal(_Terminal):
         self._master, slave = os.openpty()
         self._device = Path(os.ttyname(slave))
         tty.setraw(slave)
-        with contextlib.suppress(OSError):  # where it is not allowed, only our own user can read
+        with contextlib.suppress(OSError, LookupError):  # each step lets more users read
             os.fchown(slave, -1, os.getegid())
             os.fchmod(slave, 0o660)
+            shutil.chown(self._device, group=SERIAL_GROUP)
         os.close(slave)
         os.set_blocking(self._master, False)
         self._hang_up = select.poll()
@@ -154,6 +161,12 @@ class PseudoTerminal(_Terminal):
         elif self.health.clients:
             self.health.clients = 0
             self._discard_unread()
+
+    async def deliver(self, document: bytes) -> None:
+        """Closing a pty discards what is unread, so this ends only when the reader does."""
+        await until(lambda: not self._hang_up.poll(0))
+        await super().deliver(document)
+        await until(lambda: self._hang_up.poll(0))
 
     def _discard_unread(self) -> None:
         self._forget_rest(self._master)

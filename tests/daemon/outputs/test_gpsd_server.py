@@ -81,6 +81,23 @@ async def test_a_client_that_does_not_watch_gets_only_its_poll():
         assert (poll["class"], poll["tpv"][0]["lon"]) == ("POLL", 130.59959)
 
 
+@in_loop
+async def test_watching_streams_nothing_until_json_is_asked_for_and_that_lasts():
+    async def answers(request, count):
+        publisher.publish(make_solution(sky=None))
+        writer.write(request)
+        return [json.loads(await reader.readline())["class"] for _ in range(count)]
+
+    async with connected() as (publisher, reader, writer):
+        assert await answers(b'?WATCH={"enable":true}\n', 2) == ["DEVICES", "WATCH"]
+        assert await answers(b"?POLL;\n", 1) == ["POLL"]
+        assert await answers(b'?WATCH={"json":true};?WATCH={"enable":false};', 3) == [
+            "DEVICES", "WATCH", "WATCH",
+        ]  # fmt: skip
+        assert await answers(b"?WATCH={};", 2) == ["DEVICES", "WATCH"]
+        assert await answers(b"", 1) == ["TPV"]
+
+
 @pytest.mark.parametrize("line", [b"?NOPE;", b'?WATCH={"enable":7}', b"?WATCH={\xff}"])
 @in_loop
 async def test_a_wrong_request_gets_an_error_and_the_next_an_answer(line):

@@ -24,6 +24,7 @@ from tests.support.solutions import make_position, make_solution
         ({"json": ("ftp://localhost/a",)}, "cannot send to ftp://"),
         ({"json": ("tcp://localhost",)}, "HOST:PORT"),
         ({"json": ("udp://localhost:70000",)}, "HOST:PORT"),
+        ({"nmea": ("127.0.0.1:10110",)}, "write tcp://127.0.0.1:10110"),
         ({"gpx": ("tcp://:0",)}, "needs a path"),
         ({"http": "everywhere"}, "HOST:PORT"),
         ({"owntracks": True}, "add --mqtt"),
