@@ -48,7 +48,7 @@ def _country(text: str) -> str:
     return text.upper()
 
 
-@click.command("convert")
+@options.command("convert")
 @options.files_argument
 @option("--obs", "The observation file, or a folder for a standard name, or -.", metavar="OUT")
 @option("--nav", "The navigation file, likewise.", metavar="OUT")

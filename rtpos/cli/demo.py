@@ -2,19 +2,19 @@
 
 import asyncio
 import socket
-from dataclasses import replace
 from typing import Any
 
-import click
 from rich.console import Console
 
-from rtpos.cli import logs, options
+from rtpos.cli import logs, options, results
 from rtpos.cli.demo_view import DemoView
 from rtpos.cli.options import option
+from rtpos.cli.overwriting import check_outputs
 from rtpos.cli.run import config_from, stop_on_signals
 from rtpos.cli.values import FILE, number
 from rtpos.daemon.config import DaemonConfig
-from rtpos.daemon.outputs.targets import LOOPBACK, host_and_port, split_target
+from rtpos.daemon.inputs.address import authority
+from rtpos.daemon.outputs.targets import LOOPBACK, host_and_port
 from rtpos.simulation.faults import ClockJump, Slip
 from rtpos.simulation.player import Player
 from rtpos.simulation.scenario import Scenario, read_scenario
@@ -33,7 +33,7 @@ SCENARIO = Scenario(
 )
 
 
-@click.command("demo")
+@options.command("demo")
 @option("--scenario", "A TOML file of what to simulate, as in replay/.", type=FILE)
 @option(
     "--seconds",
@@ -51,10 +51,11 @@ def command(**values: Any) -> None:
     The live page is served on a free loopback port unless --http names another.
     """
     logs.configure(values["log_level"], values["log_format"])
+    check_outputs(values, [values["scenario"]] if values["scenario"] else [])
     simulation = Simulation(read_scenario(values["scenario"]) if values["scenario"] else SCENARIO)
     station = {"name": values["name"] or "simulated", "http": _page_address(values["http"] or ":0")}
     config = config_from(values | station | {"rover": "simulated"})
-    console = Console(stderr=_writes_to_stdout(config))
+    console = Console(stderr=results.uses_stdout(options.targets_of(config.outputs)))
     with DemoView(console, simulation, f"http://{config.outputs.http}/") as view:
         player = Player(simulation, values["seconds"], view.add)
         asyncio.run(_run(player, config))
@@ -71,9 +72,4 @@ def _page_address(wanted: str) -> str:
     if not port:
         with socket.create_server((LOOPBACK, 0)) as probe:
             port = probe.getsockname()[1]
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def _writes_to_stdout(config: DaemonConfig) -> bool:
-    targets = options.targets_of(replace(config.outputs, mqtt=None, http=None))
-    return any(split_target(target)[:2] == ("file", "-") for target in targets)
+    return authority(host, port)

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from rtpos.cli import options
 from rtpos.cli.run import config_from, daemon_options
 from rtpos.cli.values import number
 from rtpos.daemon.config import DaemonConfig
@@ -31,7 +32,7 @@ seconds_option = click.option(
 )
 
 
-@click.command("doctor")
+@options.command("doctor", shares_config=True)
 @daemon_options
 @seconds_option
 def command(seconds: float | None, as_json: bool, **values: Any) -> None:

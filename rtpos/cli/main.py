@@ -1,12 +1,17 @@
 """The `rtpos` command: finds a subcommand, and turns a failure into one line and a status."""
 
+import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import NoReturn
+from pathlib import Path
+from typing import Any, NoReturn
 
 import click
 
+from rtpos.daemon.faults import describe_fault
 from rtpos.gnss.errors import RtposError, UsageError
 
 # Command NAME is `command` in rtpos/cli/NAME.py, imported only when it is run.
@@ -24,7 +29,26 @@ COMMANDS = {
 INTERRUPTED = 130  # the shell's status for SIGINT
 
 
+@contextmanager
+def _done_when_unread() -> Iterator[None]:
+    """Click and rich would end with status 1 when `| head` has all that it wants."""
+    try:
+        yield
+    except (BrokenPipeError, SystemExit) as end:
+        if isinstance(end, SystemExit) and not isinstance(end.__context__, BrokenPipeError):
+            raise
+        raise click.exceptions.Exit from None
+
+
 class _LazyGroup(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _done_when_unread():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _done_when_unread():
+            return super().invoke(ctx)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -53,21 +77,39 @@ def group(ctx: click.Context) -> None:
 
 
 def main(args: list[str] | None = None) -> NoReturn:
+    # Either is None if it was closed before the start.
+    sys.stdout = sys.stdout or Path(os.devnull).open("w")  # noqa: SIM115
+    sys.stderr = sys.stderr or Path(os.devnull).open("w")  # noqa: SIM115
     try:
         status = group.main(args, prog_name="rtpos", standalone_mode=False)
+    except click.Abort:
+        _exit(INTERRUPTED)
     except click.ClickException as error:
         _fail(error.format_message(), error.exit_code)
     except RtposError as error:
         _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
-    except click.Abort:
-        sys.exit(INTERRUPTED)
-    sys.exit(status if isinstance(status, int) else 0)
+        cause = error.strerror or str(error)
+        _fail(f"{error.filename}: {cause}" if error.filename else cause, 1)
+    except Exception as error:
+        _fail(f"internal error: {describe_fault(error)}", 1)
+    _exit(status if isinstance(status, int) else 0)
 
 
 def _fail(cause: str, status: int) -> NoReturn:
     line = re.sub(r"\s*[\r\n]\s*", " ", cause)
-    line = re.sub(r"(:/+[^:/\s]*:)\S*@", r"\1***@", line)  # a misplaced URL may hold a password
-    click.echo(f"rtpos: {line}", err=True)
+    # A misplaced URL may hold a password. One that begins with [ is our own usage text.
+    line = re.sub(r"(:/+(?![/\[])[^:/\s]*:)\S*@", r"\1***@", line)
+    with suppress(OSError):
+        click.echo(f"rtpos: {line}", err=True)
+    _exit(status)
+
+
+def _exit(status: int) -> NoReturn:
+    """Output that cannot be written is dropped, or the interpreter would complain of it."""
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     sys.exit(status)

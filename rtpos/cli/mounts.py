@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import click
 
+from rtpos.cli import options
 from rtpos.cli.doctor import examine, printable, seconds_option
 from rtpos.cli.values import Parsed
 from rtpos.daemon.config import DaemonConfig
@@ -34,7 +35,7 @@ def _lat_lon(text: str) -> LatLon:
     raise ValueError(f"{text!r} is not a latitude and a longitude in degrees, such as 52.1,-4.3")
 
 
-@click.command("mounts")
+@options.command("mounts")
 @click.argument("url")
 @click.option("--near", type=Parsed("LAT,LON", _lat_lon), help="Sort by distance from here.")
 @click.option("--rover", metavar="URL", help="Or from where this receiver's code puts it.")
@@ -42,7 +43,6 @@ def _lat_lon(text: str) -> LatLon:
 @click.option("--good-for", type=click.Choice(get_args(Use)), help="Only mounts that serve this.")
 @click.option(
     "--filter",
-    "words",
     multiple=True,
     metavar="TEXT",
     help="Only mounts with this in their name, place, country, network, format or systems.",
@@ -53,7 +53,7 @@ def _lat_lon(text: str) -> LatLon:
     metavar="COUNT",
     help=f"The most to list; 0 for all. [default: {USUAL_LIMIT}, or all with --json]",
 )
-@click.option("--json", "as_json", is_flag=True, help="List as one JSON object.")
+@click.option("--json", is_flag=True, help="List as one JSON object.")
 def command(url: str, near: LatLon | None, rover: str | None, **values: Any) -> None:
     """List the mount points of the caster at URL, such as ntrip://host:2101."""
     if near and rover:
@@ -62,12 +62,12 @@ def command(url: str, near: LatLon | None, rover: str | None, **values: Any) -> 
     table = _fetch(caster)
     if rover:
         near = _locate(rover, values["seconds"])
-    found = [o for o in offers(table, near) if _matches(o, values["words"], values["good_for"])]
+    found = [o for o in offers(table, near) if _matches(o, values["filter"], values["good_for"])]
     limit = values["limit"]
-    if limit is None and not values["as_json"]:
+    if limit is None and not values["json"]:
         limit = USUAL_LIMIT
     shown = found[: limit or None]
-    if values["as_json"]:
+    if values["json"]:
         head = {"schema": 1, "caster": str(caster), "near": near, "matching": len(found)}
         click.echo(json.dumps(head | {"mounts": list(map(_record, shown))}))
     elif shown:

@@ -10,7 +10,7 @@ import click
 
 from rtpos.cli import logs
 from rtpos.cli.values import DATE, ECEF, FILE, SYSTEMS, number
-from rtpos.daemon.outputs.config import OutputConfig
+from rtpos.daemon.outputs.config import FORMATS, OutputConfig
 from rtpos.engine.settings import Mode, Motion, Settings
 
 Values = Mapping[str, Any]  # what click passes to a command
@@ -53,14 +53,28 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
         ctx.default_map = read_defaults(path, ctx)
 
 
-config_option = option(
-    "--config",
-    "A TOML file of options; flags and RTPOS_ variables win.",
-    type=FILE,
-    is_eager=True,
-    expose_value=False,
-    callback=_load_config,
-)
+def _config_option(variable: str) -> Decorator:
+    return click.option(
+        "--config",
+        help="A TOML file of options; flags and RTPOS_ variables win.",
+        envvar=variable,
+        type=FILE,
+        is_eager=True,
+        expose_value=False,
+        callback=_load_config,
+    )
+
+
+def command(name: str, *, shares_config: bool = False) -> Callable[[Any], click.Command]:
+    """A command with --config, each of whose options is also the variable RTPOS_NAME_OPTION.
+
+    RTPOS_CONFIG holds keys that most commands lack, so only one that `shares_config` reads it.
+    """
+    prefix = f"RTPOS_{name.upper()}"
+    with_config = _config_option("RTPOS_CONFIG" if shares_config else f"{prefix}_CONFIG")
+    make = click.command(name, context_settings={"auto_envvar_prefix": prefix})
+    return lambda function: make(with_config(function))
+
 
 files_argument = click.argument(
     "files", nargs=-1, type=FILE, envvar="RTPOS_FILES", metavar="FILE..."
@@ -153,6 +167,5 @@ def outputs_from(values: Values) -> OutputConfig:
 
 def targets_of(outputs: OutputConfig) -> list[str]:
     """Every place that output goes to."""
-    values = (getattr(outputs, field.name) for field in fields(outputs))
-    targets = [target for value in values if isinstance(value, tuple) for target in value]
+    targets = [target for name in FORMATS for target in getattr(outputs, name)]
     return targets + [server for server in (outputs.mqtt, outputs.http) if server]

@@ -1,9 +1,7 @@
 """`rtpos orbits`: satellite positions, and how two sources of them differ."""
 
-import json
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -14,8 +12,9 @@ from rtpos.analysis.orbit_differences import Figures
 from rtpos.analysis.orbit_report import ALL_PAIRS, SOURCES
 from rtpos.analysis.orbit_samples import Messages, OrbitSampler
 from rtpos.analysis.orbit_tables import tables
-from rtpos.cli import options
+from rtpos.cli import options, results
 from rtpos.cli.options import Values, option, switch
+from rtpos.cli.overwriting import check_outputs
 from rtpos.cli.progress import progress_bar
 from rtpos.cli.values import GPS_TIME, SYSTEMS, Parsed, number
 from rtpos.formats.playback import Playback
@@ -42,7 +41,7 @@ def _satellites(text: str) -> list[int]:
         raise ValueError(f"{text!r} is not a list of satellites such as G05,E11") from None
 
 
-@click.command("orbits")
+@options.command("orbits")
 @options.files_argument
 @option("--at", "Show positions at this GPS time: 2020-06-25T12:00:00.", type=GPS_TIME)
 @option("--source", "Show positions from this source alone.", type=click.Choice(list(SOURCES)))
@@ -54,7 +53,7 @@ def _satellites(text: str) -> list[int]:
 @option("--satellites", "Only these: G05,E11.", type=Parsed("names", _satellites))
 @switch("--centre-of-mass", "The SSR orbits in raw logs refer to the centre of mass.")
 @options.date_option
-@click.option("--json", metavar="TARGET", help="Write the figures as JSON to a file, or to -.")
+@results.json_option
 def command(**values: Any) -> None:
     """Show satellite positions, or compare broadcast, SSR-corrected and precise orbits.
 
@@ -63,6 +62,7 @@ def command(**values: Any) -> None:
     the satellites' antenna offsets.
     """
     _check(values)
+    send = results.sender("json", values["json"])
     systems = values["systems"] or SYSTEM_LETTERS
     sats = values["satellites"] or range(SATELLITE_COUNT)
     sampler = OrbitSampler(sat for sat in sats if system_of(sat).letter in systems)
@@ -76,12 +76,9 @@ def command(**values: Any) -> None:
     finally:
         for kind, count in sampler.notices.items():
             click.echo(f"rtpos: {count} × {kind}: {sampler.first_notices[kind]}", err=True)
-    if values["json"] == "-":
-        click.echo(json.dumps(report, allow_nan=False))
-        return
-    if values["json"]:
-        Path(values["json"]).write_text(json.dumps(report, allow_nan=False) + "\n")
-    Console().print(*tables(report), sep="\n")
+    send(results.json_line(report))
+    if not results.uses_stdout([values["json"]]):
+        Console().print(*tables(report), sep="\n")
 
 
 def _check(values: Values) -> None:
@@ -91,8 +88,7 @@ def _check(values: Values) -> None:
         raise UsageError("--at and --source show positions: leave out the options that compare")
     if None not in (values["start"], values["end"]) and values["start"] > values["end"]:
         raise UsageError("--start is after --end")
-    if values["json"] and Path(values["json"]).resolve() in map(Path.resolve, values["files"]):
-        raise UsageError(f"--json would overwrite the input {values['json']}")
+    check_outputs(values, values["files"])
 
 
 def _asks_to_compare(values: Values) -> bool:

@@ -6,14 +6,17 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes the fraction done. Only a terminal shows the bar."""
+def progress_bar(description: str) -> Iterator[Callable[..., None]]:
+    """Gives a function that takes the fraction done, and perhaps a new description.
+
+    The bar is on standard error, only if that is a terminal, and goes away at the end.
+    """
     if not sys.stderr.isatty():
-        yield lambda fraction: None
+        yield lambda *_: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=1.0)
-        yield lambda fraction: bar.update(task, completed=fraction)
+        yield lambda fraction, text=None: bar.update(task, completed=fraction, description=text)

@@ -1,11 +1,7 @@
 """`rtpos qc`: the quality of a station's measurements."""
 
-import json
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import click
 from rich.console import Console
 
 from rtpos.analysis.quality import check_quality
@@ -13,18 +9,18 @@ from rtpos.analysis.quality_run import QualitySettings
 from rtpos.analysis.quality_tables import tables
 from rtpos.cli import options, results
 from rtpos.cli.options import option
+from rtpos.cli.overwriting import check_outputs
 from rtpos.cli.progress import progress_bar
 from rtpos.cli.values import SYSTEMS, number
-from rtpos.daemon.outputs.targets import split_target
 from rtpos.gnss.errors import UsageError
 from rtpos.gnss.satellites import SYSTEM_LETTERS
 
 NARROWEST_COLUMNS = 80  # the tables would lose digits in fewer
 
 
-@click.command("qc")
+@options.command("qc")
 @options.files_argument
-@click.option("--json", help="Write the figures as JSON to a path, or -.", metavar="TARGET")
+@results.json_option
 @results.report_option
 @option("--systems", f"[default: {SYSTEM_LETTERS}]", type=SYSTEMS, default=SYSTEM_LETTERS)
 @option(
@@ -43,17 +39,16 @@ def command(**values: Any) -> None:
     """
     if not values["files"]:
         raise UsageError("qc needs at least one FILE")
-    target = _json_path(values["json"], values["files"]) if values["json"] else None
-    results.check_outputs(values, [target] if target else [], values["files"])
+    results.check_wanted(values)
+    check_outputs(values, values["files"])
+    send = results.sender("json", values["json"])
     settings = QualitySettings(
         systems=values["systems"], elevation_mask=values["elevation_mask"], date=values["date"]
     )
     with progress_bar("checking") as progress:
         report = check_quality(values["files"], settings, progress)
-    if target is not None:
-        with click.open_file(target, "w", encoding="utf-8") as file:
-            file.write(json.dumps(report, allow_nan=False) + "\n")
-    if target != "-":
+    send(results.json_line(report))
+    if not results.uses_stdout([values["json"]]):
         console = Console()
         console.width = max(console.width, NARROWEST_COLUMNS)
         console.print(*tables(report))
@@ -61,12 +56,3 @@ def command(**values: Any) -> None:
         from rtpos.analysis.report.quality_page import quality_page
 
         values["report"].write_text(quality_page(report), encoding="utf-8")
-
-
-def _json_path(target: str, files: Sequence[Path]) -> str:
-    scheme, address, query = split_target(target)
-    if scheme != "file" or query:
-        raise UsageError(f"qc writes its JSON to a path or -, not to {target}")
-    if address != "-":
-        results.check_result_file("--json", Path(address), files)
-    return address

@@ -1,10 +1,10 @@
 """`rtpos replay`: positions from files."""
 
-import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,8 @@ from rtpos.analysis.report.run_log import RunLog
 from rtpos.analysis.summary import Survey, summary_rows
 from rtpos.cli import logs, options, results
 from rtpos.cli.options import Values, option, switch
+from rtpos.cli.overwriting import check_outputs
+from rtpos.cli.progress import progress_bar
 from rtpos.cli.values import ECEF, FILE, GPS_TIME, number
 from rtpos.daemon.event_log import level_of, log_event
 from rtpos.daemon.outputs.config import OutputConfig
@@ -35,9 +37,8 @@ Keeper = Callable[[Solution | Event], None]
 EPOCHS_PER_DRAIN = 16  # few enough for every output's queue, and for a live page to stay live
 
 
-@click.command("replay")
+@options.command("replay", shares_config=True)
 @options.files_argument
-@options.config_option
 @option("--base", "A base station's file.", multiple=True, type=FILE)
 @switch("--centre-of-mass", "The SSR orbits in raw logs refer to the centre of mass.")
 @option("--start", "The first epoch, in GPS time: 2026-05-22T15:00:00.", type=GPS_TIME)
@@ -60,7 +61,8 @@ def command(**values: Any) -> None:
     outputs = options.outputs_from(values)
     targets = options.targets_of(outputs)
     truth_file = _reference_file(values)
-    results.check_outputs(values, targets, [*values["files"], *values["base"], *truth_file])
+    results.check_wanted(values)
+    check_outputs(values, [*values["files"], *values["base"], *truth_file])
     reference = _reference(values) if values["reference"] else None
     pacer = Pacer(values["speed"]) if values["speed"] else None
     tally, survey, log = Tally(), Survey(), RunLog()
@@ -69,18 +71,16 @@ def command(**values: Any) -> None:
 
     to_stdout = results.uses_stdout(targets)
     watched = sys.stdout.isatty() and not to_stdout
-    if watched or (sys.stderr.isatty() and not sys.stdout.isatty()):
-        from rtpos.cli.terminal import with_progress
+    with ExitStack() as stack:
+        if sys.stderr.isatty() and (watched or not sys.stdout.isatty()):
+            items = _shown(items, replay.playback, stack.enter_context(progress_bar("reading")))
+        if targets:
+            import asyncio
 
-        items = with_progress(items, lambda: replay.playback.progress)
-
-    if targets:
-        import asyncio
-
-        logs.configure(values["log_level"], values["log_format"])
-        asyncio.run(_publish(items, outputs, pacer, replay, tally))
-    else:
-        _write_lines(items, pacer, quiet=watched)
+            logs.configure(values["log_level"], values["log_format"])
+            asyncio.run(_publish(items, outputs, pacer, replay, tally))
+        else:
+            _write_lines(items, pacer, quiet=watched)
 
     windowed = replay.start is not None or replay.end is not None
     tally.require_position("between --start and --end" if windowed else "in the input")
@@ -147,22 +147,25 @@ def _noted(
         yield item
 
 
+def _shown(items: Items, playback: Playback, show: Callable[[float, str], None]) -> Items:
+    for item in items:
+        if isinstance(item, Solution):
+            show(playback.progress, f"{item.utc} {item.fix:<9}")
+        yield item
+
+
 def _write_lines(items: Items, pacer: Pacer | None, *, quiet: bool) -> None:
     """The common case needs no event loop, and saves the time that its imports take."""
     stdout = sys.stdout.buffer
-    try:
-        for item in items:
-            if isinstance(item, Event):
-                continue
-            if pacer:
-                stdout.flush()
-                time.sleep(pacer.delay_s(item.time))
-            if not quiet:
-                stdout.write(position_line(item))
-        stdout.flush()
-    except BrokenPipeError:  # the reader has all that it wants, as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
-        sys.exit(0)
+    for item in items:
+        if isinstance(item, Event):
+            continue
+        if pacer:
+            stdout.flush()
+            time.sleep(pacer.delay_s(item.time))
+        if not quiet:
+            stdout.write(position_line(item))
+    stdout.flush()
 
 
 async def _publish(

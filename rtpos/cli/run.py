@@ -2,28 +2,32 @@
 
 import asyncio
 import gc
+import os
 import signal
+import stat
+import sys
 from dataclasses import replace
 from typing import Any
 
-import click
 import structlog
 
 from rtpos.analysis.summary import Survey
 from rtpos.cli import logs, options, results
 from rtpos.cli.options import Values, option
+from rtpos.cli.overwriting import check_outputs, paths_among
 from rtpos.cli.values import FILE, SIZE, number
 from rtpos.daemon.config import DaemonConfig
 from rtpos.daemon.daemon import Daemon
 from rtpos.gnss.errors import UsageError
 
 LEAST_QUOTA_BYTES = 10**6  # each file of a recording begins with the engine's state
+THREAD_TURN_S = 0.0005  # a file's or pipe's writer waits this long for its turn, not Python's 5 ms
+STDOUT = 1
 _DEFAULT = DaemonConfig(rover="")
 
 # All that a daemon's configuration file may hold, for every command that reads one.
 daemon_options = options.together(
     options.files_argument,
-    options.config_option,
     option("--rover", "The receiver: serial://, tcp://, ntrip:// or file:PATH.", metavar="URL"),
     option("--base", "A base station, for RTK.", metavar="URL"),
     option("--corrections", "SSR, ephemerides or a base.", multiple=True, metavar="URL"),
@@ -51,7 +55,7 @@ daemon_options = options.together(
 )
 
 
-@click.command("run")
+@options.command("run", shares_config=True)
 @daemon_options
 def command(**values: Any) -> None:
     """Position a receiver in real time, until SIGTERM or Ctrl-C.
@@ -65,9 +69,11 @@ def command(**values: Any) -> None:
         config = replace(config, outputs=replace(config.outputs, json=("-",)))
     targets = options.targets_of(config.outputs)
     urls = filter(None, (config.rover, config.base, *config.corrections))
-    results.check_outputs(values, targets, [*config.files, *results.paths_among(urls)])
+    results.check_wanted(values)
+    check_outputs(values, [*config.files, *paths_among(urls)])
     survey = Survey() if config.settings.motion == "static" else None
-    asyncio.run(_run(config, survey))
+    with logs.never_waiting():
+        asyncio.run(_run(config, survey))
     if survey and survey.result:
         if logs.is_json(values["log_format"]):
             structlog.get_logger().info("static result", **survey.record(values["name"]))
@@ -101,4 +107,20 @@ async def _run(config: DaemonConfig, survey: Survey | None) -> None:
     stop = stop_on_signals()
     daemon = Daemon(config, survey.add if survey else None)
     gc.freeze()  # or each full collection would walk every imported object, and delay an epoch
+    sys.setswitchinterval(THREAD_TURN_S)
+    targets = options.targets_of(config.outputs)
+    if not config.record and all(results.uses_stdout([target]) for target in targets):
+        _stop_when_unread(stop)
     await daemon.run(stop)
+
+
+def _stop_when_unread(stop: asyncio.Event) -> None:
+    """As after `| head`. The writing end of a pipe turns readable when its reader has gone."""
+    loop = asyncio.get_running_loop()
+
+    def reader_gone() -> None:
+        loop.remove_reader(STDOUT)
+        stop.set()
+
+    if stat.S_ISFIFO(os.fstat(STDOUT).st_mode):
+        loop.add_reader(STDOUT, reader_gone)

@@ -12,6 +12,8 @@ from rtpos.analysis.series.history import History, build_history, station_of
 from rtpos.analysis.series.reading import read_each
 from rtpos.analysis.series.report import days_csv, history_record, summary_text
 from rtpos.analysis.series.result import Reading
+from rtpos.cli import options, results
+from rtpos.cli.overwriting import check_outputs
 from rtpos.cli.progress import progress_bar
 from rtpos.cli.values import FILE, Parsed
 from rtpos.formats.position_json import to_json
@@ -19,12 +21,10 @@ from rtpos.gnss.errors import InputError, UsageError
 
 NOTES_SHOWN = 10
 PLOT_ENDINGS = ".png", ".svg", ".pdf"
-STDOUT = Path("-")
 WHEN = Parsed("date", partial(parse_time, hour=0))
 
 
-# No RTPOS_ variables here: RTPOS_JSON or RTPOS_CSV would name a running daemon's files.
-@click.command("series")
+@options.command("series")
 @click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
 @click.option("--station", multiple=True, metavar="NAME", help="Take only results of this name.")
 @click.option("--step", multiple=True, type=WHEN, help="A known jump, such as an antenna change.")
@@ -34,8 +34,8 @@ WHEN = Parsed("date", partial(parse_time, hour=0))
 @click.option(
     "--date-order", type=click.Choice(get_args(DateOrder)), help="Of 01/02/2026 in a CSV."
 )
-@click.option("--json", type=FILE, metavar="TARGET", help="Write the figures to a file, or -.")
-@click.option("--csv", type=FILE, metavar="TARGET", help="Write a row a day to a file, or -.")
+@results.json_option
+@click.option("--csv", metavar="TARGET", help="A row for each day.")
 @click.option("--plot", type=FILE, metavar="FILE", help="Draw the history as .png, .svg or .pdf.")
 def command(**values: Any) -> None:
     """Fit a station's history: position, velocity, seasonal terms and steps, without outliers.
@@ -43,8 +43,10 @@ def command(**values: Any) -> None:
     A FILE is the --summary or the JSON Lines of a static replay, SINEX coordinates, or a CSV file
     of results. Results of one day are combined by weighted least squares.
     """
-    targets = [values[name] for name in ("json", "csv", "plot") if values[name]]
-    _check_targets(targets, values["files"])
+    check_outputs(values, values["files"])
+    if values["json"] == values["csv"] == "-":
+        raise UsageError("--json and --csv cannot both go to standard output")
+    send_json, send_csv = (results.sender(name, values[name]) for name in ("json", "csv"))
     save_plot = _plotter(values["plot"]) if values["plot"] else None
     stations = values["station"]
     reading = _read(values["files"], stations, values["date_order"])
@@ -63,22 +65,12 @@ def command(**values: Any) -> None:
     for note in history.notes:
         click.echo(f"rtpos: {note}", err=True)
 
-    if STDOUT not in targets:
+    if not results.uses_stdout([values["json"], values["csv"]]):
         click.echo(summary_text(history))
-    if values["json"]:
-        _write(values["json"], to_json(history_record(history)) + b"\n")
-    if values["csv"]:
-        _write(values["csv"], days_csv(history).encode())
+    send_json(to_json(history_record(history)) + b"\n")
+    send_csv(days_csv(history).encode())
     if save_plot:
         save_plot(history, values["plot"])
-
-
-def _check_targets(targets: list[Path], files: tuple[Path, ...]) -> None:
-    taken = {path.resolve() for path in files}
-    for target in targets:
-        if target.resolve() in taken:
-            raise UsageError(f"{target} is already an input or another output")
-        taken.add(target.resolve())
 
 
 def _plotter(path: Path) -> Callable[[History, Path], None]:
@@ -105,10 +97,3 @@ def _read(files: tuple[Path, ...], stations: tuple[str, ...], order: DateOrder |
             everything.notes[0] if everything.notes else f"no result is of {' or '.join(stations)}"
         )
     return everything
-
-
-def _write(target: Path, content: bytes) -> None:
-    if target == STDOUT:
-        click.echo(content, nl=False)
-    else:
-        target.write_bytes(content)

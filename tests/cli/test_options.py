@@ -140,6 +140,7 @@ def test_ready_configuration_is_valid_and_holds_no_password(path, monkeypatch):
         ("run --rover file:absent.ubx", 1, "absent.ubx: No such file"),
         ("run --rover file:a --record-quota 5kB", 2, "under the least"),
         ("run --config absent.toml", 2, "absent.toml: No such file"),
+        ("run --rover file:/dev/null --mqtt broker", 2, "mqtt[s]://[user:password@]host"),
         ("walk", 2, "No such command"),
     ],
 )

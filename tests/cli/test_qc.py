@@ -50,7 +50,7 @@ def test_json_never_overwrites_measurements(qc, data, tmp_path):
         ([], 2, "at least one FILE"),
         (["absent.obs"], 1, "absent.obs"),
         (["absent.obs", "--json", "no/such/folder.json"], 2, "does not exist"),
-        (["absent.obs", "--json", "pty:link"], 2, "a path or -"),
+        (["absent.obs", "--json", "tcp://nowhere"], 2, "HOST:PORT"),
     ],
 )
 def test_a_mistake_gets_one_line_and_a_status(qc, arguments, status, cause):

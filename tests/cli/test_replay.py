@@ -72,6 +72,12 @@ def test_output_never_overwrites_an_input(replay, tmp_path):
     assert (status, log.read_bytes()) == (2, content) and "is an input" in err
 
 
+def test_earlier_output_is_replaced(replay, log, tmp_path):
+    for _ in range(2):
+        assert replay(log, *WINDOW, "--nmea", tmp_path / "out")[0] == 0
+    assert (tmp_path / "out").read_text().count("GGA") == 5
+
+
 def test_empty_window_is_named(replay, log):
     status, _, err = replay(log, "--end", "2020-01-01")
     assert status == 1 and "no rover measurements between --start and --end" in err

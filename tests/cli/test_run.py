@@ -32,14 +32,6 @@ def receiver(tmp_path):
         yield plugged
 
 
-def play(daemon, receiver, epochs):
-    """Each epoch only after the one before has been answered."""
-    for epoch in epochs:
-        count = len(daemon.positions)
-        receiver.send(epoch)
-        daemon.wait_for_positions(count + 1)
-
-
 def test_real_streams_give_ppp_on_every_output_and_again_in_replay(
     data, program, epochs, receiver, tmp_path
 ):
@@ -52,7 +44,7 @@ def test_real_streams_give_ppp_on_every_output_and_again_in_replay(
         with RunningDaemon(*inputs, *outputs, "--date", "2026-05-22") as daemon:
             for time, epoch in epochs.items():
                 caster.send("SSRA", b"".join(ssr.pop(t) for t in list(ssr) if t <= time))
-                play(daemon, receiver, [epoch])
+                daemon.play(receiver, [epoch])
             wait_for(lambda: len(subscriber.texts("/position")) >= 80)
             assert daemon.stop() == 0
         published = subscriber.records("/position")
@@ -75,7 +67,7 @@ def test_real_streams_give_ppp_on_every_output_and_again_in_replay(
 def test_it_outlives_an_unplugged_receiver_and_bad_casters(epochs, receiver, tmp_path):
     first, rest = list(epochs.values())[:3], list(epochs.values())[3:6]
     receiver.unplug()
-    with Caster(["VRS"], login="me:s3cret") as good, Caster() as bad, Caster() as noisy:
+    with Caster(["VRS", "STALLS"], login="me:s3cret") as good, Caster() as bad, Caster() as noisy:
         good.table = [stream_record("VRS", gga=True)]
         bad.reply = b""
         noisy.reply, noisy.hang_up = b"ICY 200 OK\r\n" + bytes(range(256)) * 200, False
@@ -84,6 +76,7 @@ def test_it_outlives_an_unplugged_receiver_and_bad_casters(epochs, receiver, tmp
             good.url("VRS").replace("s3cret", "guess"): "wrong user or password",
             bad.url(): "without a reply",
             noisy.url(query="timeout=1"): "not RTCM 3",
+            good.url("STALLS", "timeout=1&gga=off"): "the mount is silent",
             f"ntrip://127.0.0.1:{free_port()}/GONE": "Connection refused",
         }
         arguments = [word for url in urls for word in ("--corrections", url)]
@@ -92,11 +85,11 @@ def test_it_outlives_an_unplugged_receiver_and_bad_casters(epochs, receiver, tmp
         ) as daemon:
             daemon.wait_for_event("input_down", "plugged in")
             receiver.plug()
-            play(daemon, receiver, first)
+            daemon.play(receiver, first)
             receiver.unplug()
             daemon.wait_for_event("input_down", "unplugged")
             receiver.plug()
-            play(daemon, receiver, rest)
+            daemon.play(receiver, rest)
             for cause in filter(None, urls.values()):
                 daemon.wait_for_event("input_down", cause)
             gga = wait_for(lambda: good.client("VRS").uploaded)[0].split(b",")
@@ -116,14 +109,14 @@ def test_full_disk_stops_no_position_and_the_recording_replays_to_its_cut(
     epochs, recording = list(epochs.values()), tmp_path / "day"
     files = "--record", recording, "--state", tmp_path / "state"
     with RunningDaemon("--rover", receiver.url, *files) as daemon:
-        play(daemon, receiver, epochs[:4])
+        daemon.play(receiver, epochs[:4])
         wait_for(lambda: len(replayed(recording)) == 4)
         room = recording.stat().st_size + 20  # the next write fails half way
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (room, room))
         remaining = iter(epochs[4:])
         while not daemon.events("recording_paused"):
-            play(daemon, receiver, [next(remaining)])
-        play(daemon, receiver, [next(remaining)])
+            daemon.play(receiver, [next(remaining)])
+        daemon.play(receiver, [next(remaining)])
         assert daemon.stop() == 0
     assert daemon.positions[-1]["fix"] == "broadcast"
     assert replayed(recording) == daemon.positions[:4]
@@ -133,7 +126,7 @@ def test_after_kill_9_the_recording_replays_and_the_state_is_whole(epochs, recei
     epochs, recording, state = list(epochs.values()), tmp_path / "day", tmp_path / "state"
     files = "--record", recording, "--state", state, "--state-every", 0.1
     with RunningDaemon("--rover", receiver.url, "--max-lag", 0, *files) as daemon:
-        play(daemon, receiver, epochs[:3])
+        daemon.play(receiver, epochs[:3])
         wait_for(lambda: state.exists() and len(replayed(recording)) == 3)
         receiver.send(b"".join(epochs[3:40]))
         daemon.wait_for_positions(8)

@@ -88,6 +88,16 @@ def test_one_days_bases_are_combined_by_their_weights(figures, summary):
     assert found["sigma_enu"] == pytest.approx([0.006 / math.sqrt(5)] * 3, abs=1e-5)
 
 
+def test_results_of_several_bases_say_that_their_frames_are_assumed_alike(figures, summary):
+    first, later, other = (
+        summary(day, frame="base", base_id=n) for day, n in [(0, 7), (1, 7), (2, 9)]
+    )
+    assert figures(first, later)["notes"] == []
+    assert "several bases (7, 9)" in figures(first, other)["notes"][0]
+    same_day = summary(0.1, frame="base", base_id=7)
+    assert "taken to be in one frame" in figures(first, same_day)["notes"][0]
+
+
 def test_the_combination_uses_correlations(figures, summary):
     # Each is sure only across one diagonal, so together they give the point where the two cross.
     rising = [[0.5, 0.499999, 0], [0.499999, 0.5, 0], [0, 0, 1]]

@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 
 import pytest
 import structlog
 
 from rtpos.cli.main import main
 from rtpos.daemon.replay import Replay
+from rtpos.formats.framing import Framer
 from rtpos.formats.playback import Playback
 from rtpos.formats.position_json import position_line
 from rtpos.formats.stream import StreamDecoder
@@ -78,6 +80,21 @@ class RunningDaemon:
     def wait_for_positions(self, count):
         self.wait_for(lambda: len(self.positions) >= count)
 
+    def play(self, receiver, epochs):
+        """Each epoch only after the one before has been answered."""
+        for epoch in epochs:
+            count = len(self.positions)
+            receiver.send(epoch)
+            self.wait_for_positions(count + 1)
+
+    @contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
     def events(self, kind, about=""):
         """The logged texts of one type of event."""
         lines = (line for line in list(self.log) if line.get("type") == kind)
@@ -112,20 +129,11 @@ class RunningDaemon:
         self.stop(signal.SIGKILL)
 
 
-def rtcm_frames(log):
-    """The frames of a clean RTCM 3 log, by their length fields."""
-    at = log.index(b"\xd3")
-    while at + 6 <= len(log):
-        end = at + 6 + (int.from_bytes(log[at + 1 : at + 3]) & 0x3FF)
-        yield log[at:end]
-        at = end
-
-
 def by_time(log, date=None):
     """A clean RTCM 3 log as {GPS time: bytes}, each ending with that time's last message."""
     decoder = StreamDecoder(StreamContext(date))
     pieces, waiting = {}, b""
-    for frame in rtcm_frames(log):
+    for _, frame in Framer().feed(log):
         waiting += frame
         if times := list(filter(None, map(time_of, decoder.feed(frame)))):
             time = max(*times, next(reversed(pieces), 0))

@@ -11,6 +11,7 @@ from rtpos.analysis.series import regression
 from rtpos.analysis.series.reading import same_station
 from rtpos.analysis.series.result import StaticResult
 from rtpos.analysis.series.trajectory import Trajectory
+from rtpos.engine.positioner import BASE_FRAME
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.coordinates import enu_axes, to_geodetic
 from rtpos.gnss.errors import InputError
@@ -74,6 +75,7 @@ def build_history(
     distinct = {(r.time, r.base_id, *r.pos_ecef.tolist()): r for r in results}
     results = [distinct[key] for key in sorted(distinct)]
     frame, notes = _frame_of(results, mix_frames)
+    notes += _base_notes(results)
     origin = np.median([result.pos_ecef for result in results], axis=0)
     if epoch is None:
         epoch = (results[0].time + results[-1].time) // 2
@@ -126,6 +128,22 @@ def _frame_of(results: list[StaticResult], mix: bool) -> tuple[str, list[str]]:
     frame = next(iter(counts), "")
     assumed = f"{unstated} of the results state no frame, and are taken to be in {frame}"
     return frame, [assumed] if frame and unstated else []
+
+
+def _base_notes(results: list[StaticResult]) -> list[str]:
+    """An RTK result is in the frame of its base's coordinates, which no stream names."""
+    relative = [result for result in results if result.frame == BASE_FRAME]
+    bases = sorted({result.base_id for result in relative})
+    if len(bases) > 1:
+        subject = f"the results come from several bases ({_listed([b or 'no id' for b in bases])})"
+    elif len(_by_day(relative)) < len(relative):  # many bases call themselves 0
+        subject = "some days have several RTK results, perhaps from several bases"
+    else:
+        return []
+    return [
+        f"{subject}, whose coordinates are taken to be in one frame and epoch;"
+        " if they are not, solve again with a --base-position for each"
+    ]
 
 
 def _screen(
