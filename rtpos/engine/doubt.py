@@ -13,7 +13,10 @@ from rtpos.gnss.solution import Fix
 _ALONE_M = np.array([0.004, 0.004, 0.005])  # antenna calibration, loading, the products' frame
 _RELATIVE_M = np.array([0.001, 0.001, 0.002])  # the two calibrations
 _UNCALIBRATED_M = np.array([0.002, 0.002, 0.05])  # phase centres sit 5 to 16 cm above the mount
-_REFLECTIONS_M = np.array([0.1, 0.1, 0.45])  # they only lengthen code, and the low signals' most
+_BY_FIX_M = {
+    Fix.BROADCAST: np.array([0.07, 0.07, 0.1]),  # orbit errors that a whole system shares
+    Fix.DGNSS: np.array([0.1, 0.1, 0.45]),  # reflections only lengthen code, low signals' most
+}
 # An unknown antenna pattern passes for a change of geometry, and so misleads a converging filter
 # by about as much as noise does. Poor orbits drown that.
 _UNKNOWN_PATTERN_FACTOR = 2.2
@@ -26,7 +29,7 @@ class Doubt(NamedTuple):
 
     @classmethod
     def of(cls, fix: Fix, prefit: Prefit, rover: Receiver, base: Receiver | None) -> "Doubt":
-        sigma_m = _ALONE_M if base is None else _REFLECTIONS_M if fix is Fix.DGNSS else _RELATIVE_M
+        sigma_m = _BY_FIX_M.get(fix, _ALONE_M if base is None else _RELATIVE_M)
         if rover.uncalibrated != (base and base.uncalibrated):
             sigma_m = np.hypot(sigma_m, _UNCALIBRATED_M)
         misled = fix is Fix.PPP_FLOAT and rover.site.antenna is None

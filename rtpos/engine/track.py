@@ -12,6 +12,7 @@ from rtpos.estimation.ambiguities import Resolution, Resolver
 from rtpos.estimation.code_solution import CodeSolver, rough_position
 from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionError
 from rtpos.estimation.handover import hand_over
+from rtpos.estimation.holding import HoldingResolver
 from rtpos.estimation.navigator import LostTrackError, Navigator
 from rtpos.estimation.noise import Noise
 from rtpos.estimation.prefit import Prefit
@@ -46,7 +47,7 @@ class Track:
         self.time: GpsTime | None = None
         self.jump_s = 0.0  # code jumps since its last epoch
         self._near_ecef: Floats | None = None
-        self._resolver = Resolver()
+        self._resolver, self._holder = Resolver(), HoldingResolver()
         self._contradictions = 0
 
     def solve_code(self, view: View, linearise: Linearise) -> Result:
@@ -89,7 +90,7 @@ class Track:
     def _start(self, view: View, linearise: Linearise, elapsed_s: float) -> Result:
         self._near_ecef, self.sources, self.jump_s = None, SourceWatch(), 0.0
         code = self._code_solution(view, linearise, elapsed_s)
-        navigator = self.new_navigator()
+        navigator, self._holder = self.new_navigator(), HoldingResolver()
         navigator.begin(code)
         try:
             result = self._update(navigator, view, linearise)
@@ -109,5 +110,9 @@ class Track:
         estimate = navigator.update(prefit, linearise, self.jump_s)
         self.jump_s, self._contradictions = 0.0, 0
         kalman, up = navigator.kalman, estimate.prefit.geometry.axes[2]
-        resolution = self._resolver.resolve(kalman.x, kalman.covariance, navigator.candidates, up)
+        floats = kalman.x, kalman.covariance, navigator.candidates, up
+        if prefit.baseline is None:  # PPP's integers change with its biases, so none is held
+            resolution = self._resolver.resolve(*floats)
+        else:
+            resolution = self._holder.resolve(*floats, navigator.process.elapsed_s)
         return Result(estimate, resolution, navigator)

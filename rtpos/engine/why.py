@@ -74,8 +74,10 @@ def against_base(fix: Fix, result: Result, base: Base, mode: Mode) -> str | None
         return f"the base's last epoch is {baseline.age_s:.0f} s old"
     if baseline.length_m > _LONG_BASELINE_M:
         return f"the baseline is long: {baseline.length_m / 1000:.0f} km"
-    if estimate.phase_satellites < _FEW_SATELLITES or result.resolution.outcome is Outcome.TOO_FEW:
+    if estimate.phase_satellites < _FEW_SATELLITES:
         return f"only {estimate.phase_satellites} satellites are common to rover and base"
+    if result.resolution.outcome is Outcome.TOO_FEW:
+        return "too few of the common satellites are high enough, with a resolved half cycle"
     if result.navigator.arcs.slipped_share > _MANY_NEW:
         return "cycle slips have restarted many ambiguities"
     return _unfixed(result.resolution)

@@ -13,13 +13,13 @@ import numpy as np
 from rtpos.estimation import states, tuning
 from rtpos.estimation.decorrelation import decorrelate
 from rtpos.estimation.integer_search import Integers, Standard, search
-from rtpos.estimation.kalman import Kalman
+from rtpos.estimation.kalman import Kalman, diagonal
 from rtpos.estimation.lapack import invert_lower
 from rtpos.estimation.prefit import Prefit
-from rtpos.gnss.arrays import Floats, Ints
+from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.satellites import PER_SYSTEM
+from rtpos.gnss.signals import BAND_COUNT
 
-_STANDARD = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN)
 _RECEIVER = len(states.RECEIVER_KEYS)
 _MOST_ATTEMPTS = 4
 _LOWEST_RAD = np.radians(tuning.FIX_ELEVATION_DEG)
@@ -30,7 +30,8 @@ class Candidates(NamedTuple):
 
     at: Ints  # their places in the state
     family: Ints
-    sat: Ints
+    carrier: Ints
+    arc: Ints
     lasting_variance: Floats  # cycles²
 
     @classmethod
@@ -40,20 +41,21 @@ class Candidates(NamedTuple):
             return NO_CANDIDATES
         rows = rows[prefit.geometry.elevation_rad[layout.owner[rows]] >= _LOWEST_RAD]
         rows = rows[prefit.family[rows].argsort(kind="stable")]
-        at = kalman.index[states.AMBIGUITY :][layout.carrier[rows]]
-        return cls(
-            at, prefit.family[rows], layout.row_sat[rows], prefit.lasting_phase_variance(rows)
-        )
+        carrier, variance = layout.carrier[rows], prefit.lasting_phase_variance(rows)
+        at = kalman.index[states.AMBIGUITY :][carrier]
+        return cls(at, prefit.family[rows], carrier, prefit.arc[rows], variance)
 
-    def without(self, sat: int) -> "Candidates":
-        kept = self.sat != sat
-        return Candidates(
-            self.at[kept], self.family[kept], self.sat[kept], self.lasting_variance[kept]
-        )
+    @property
+    def sat(self) -> Ints:
+        return self.carrier // BAND_COUNT
+
+    def take(self, kept: Mask) -> "Candidates":
+        at, family, carrier, arc = (column[kept] for column in self[:4])
+        return Candidates(at, family, carrier, arc, self.lasting_variance[kept])
 
 
 _NONE: Ints = np.empty(0, np.int64)
-NO_CANDIDATES = Candidates(_NONE, _NONE, _NONE, np.empty(0))
+NO_CANDIDATES = Candidates(_NONE, _NONE, _NONE, _NONE, np.empty(0))
 
 
 class Outcome(Enum):
@@ -69,15 +71,31 @@ class Resolution(NamedTuple):
     x: Floats  # the receiver's states, given whatever integers were accepted
     covariance: Floats
     ratio: float | None = None
+    whole: tuple[Candidates, Floats] | None = None  # their cycles, if every one of them is fixed
+    spare: int = 0  # satellites that check such a fix; one that was left out counts against it
 
 
 class _Basis(NamedTuple):
-    design: Floats  # the decorrelated combinations, by candidate
-    whiten: Floats  # the inverse of their covariance's Cholesky factor
+    """Decorrelated combinations of the candidates."""
+
+    z: Floats  # by difference
+    design: Floats  # by candidate
+    factor: Floats  # Cholesky's, of their covariance
+    whiten: Floats  # its inverse
+
+    @classmethod
+    def of(
+        cls, covariance: Floats, among: Candidates, between: Floats, start: Floats | None
+    ) -> "_Basis":
+        floats = covariance.take(among.at, 0).take(among.at, 1)
+        diagonal(floats)[:] += among.lasting_variance
+        z, factor = decorrelate(between @ floats @ between.T, start)
+        return cls(z, z @ between, factor, invert_lower(factor))
 
 
 class Resolver:
-    def __init__(self) -> None:
+    def __init__(self, least: int = tuning.FIX_UNAIDED_AMBIGUITIES) -> None:
+        self._least = least
         self._bases: dict[bytes, Floats] = {}  # the last epoch's decorrelations, to start from
 
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
@@ -85,45 +103,54 @@ class Resolver:
         earlier, self._bases = self._bases, {}
         first = Resolution(Outcome.TOO_FEW, x[:_RECEIVER], covariance[:_RECEIVER, :_RECEIVER])
         for attempt in range(_MOST_ATTEMPTS if len(among.at) else 0):
-            differences = _differences(among.family)
-            least = _least_count(among, differences)
-            if least is None:
+            between = differences(among.family)
+            directions = _directions(among.sat[between.any(axis=0)])
+            if len(between) < self._least or directions < tuning.FIX_LEAST_AMBIGUITIES:
                 break
-            floats = covariance.take(among.at, 0).take(among.at, 1)
-            floats += np.diag(among.lasting_variance)
-            key = among.sat.tobytes() + among.family.tobytes()
-            z, factor = decorrelate(differences @ floats @ differences.T, earlier.get(key))
-            self._bases[key] = z
-            design = z @ differences
-            basis = _Basis(design, invert_lower(factor))
-            integers = search(design @ x[among.at], factor, _STANDARD)
-            resolution = _condition(x, covariance, among.at, basis, integers, least, up)
+            key = among.carrier.tobytes() + among.family.tobytes()
+            basis = _Basis.of(covariance, among, between, earlier.get(key))
+            self._bases[key] = basis.z
+            # Each further attempt is one more chance for wrong integers to pass.
+            margin = tuning.FIX_MARGIN * (1 + tuning.FIX_RETRY_MARGIN * attempt)
+            standard = Standard(tuning.FIX_SUCCESS_RATE, margin)
+            integers = search(basis.design @ x[among.at], basis.factor, standard)
+            wide_lanes = max(len(between) - directions, 0)
+            resolution = _condition(x, covariance, among.at, basis, integers, wide_lanes, up)
             if resolution.outcome is Outcome.FIXED:
-                return resolution
+                if len(integers.values) < len(between):
+                    return resolution
+                whole = among, _undifferenced(x[among.at], between, basis.z, integers.values)
+                return resolution._replace(whole=whole, spare=directions - 3 - 2 * attempt)
             if attempt == 0:
                 first = resolution
             if resolution.outcome is Outcome.IMPRECISE:
                 break
-            among = among.without(among.sat[_worst_fit(basis, integers)])
+            among = among.take(among.sat != among.sat[_worst_fit(basis, integers)])
         return first
 
 
-def _differences(family: Ints) -> Floats:
+def differences(family: Ints) -> Floats:
     """Each ambiguity less the one before it in its family."""
     later = (family[1:] == family[:-1]).nonzero()[0] + 1
-    differences = np.zeros((len(later), len(family)))
-    differences[np.arange(len(later)), later] = 1.0
-    differences[np.arange(len(later)), later - 1] = -1.0
-    return differences
+    between = np.zeros((len(later), len(family)))
+    between[np.arange(len(later)), later] = 1.0
+    between[np.arange(len(later)), later - 1] = -1.0
+    return between
 
 
-def _least_count(among: Candidates, differences: Floats) -> int | None:
-    """How many combinations a fix needs: more than the wide lanes. None with too few satellites."""
-    sats = set(among.sat[differences.any(axis=0)].tolist())
-    directions = len(sats) - len({sat // PER_SYSTEM for sat in sats})
-    if min(len(differences), directions) < tuning.FIX_LEAST_AMBIGUITIES:
-        return None
-    return max(len(differences) - directions, 0) + tuning.FIX_LEAST_AMBIGUITIES
+def _undifferenced(floats: Floats, between: Floats, z: Floats, values: Floats) -> Floats:
+    """Ambiguities that have these decorrelated differences."""
+    whole = np.rint(between @ floats)
+    if not np.array_equal(z @ whole, values):  # which is rare, once the floats have converged
+        whole = np.rint(np.linalg.solve(z, values))
+    cycles: Floats = (whole @ np.maximum(between, 0.0)).cumsum()
+    return cycles
+
+
+def _directions(sat: Ints) -> int:
+    """How many differences between satellites of one system there are."""
+    sats = set(sat.tolist())
+    return len(sats) - len({each // PER_SYSTEM for each in sats})
 
 
 def _condition(
@@ -132,7 +159,7 @@ def _condition(
     at: Ints,
     basis: _Basis,
     integers: Integers,
-    least: int,
+    wide_lanes: int,
     up: Floats,
 ) -> Resolution:
     """The receiver's states given the accepted integers, and whether that counts as a fix."""
@@ -143,7 +170,8 @@ def _condition(
     after = before - gain[:count].T @ gain[:count]
     # A subset that leaves the position leaning on the float solution inherits its slow errors.
     ideal = before[:3, :3].trace() - (gain[:, :3] ** 2).sum()
-    enough = count >= least and after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal
+    narrow_lanes = count - wide_lanes >= tuning.FIX_LEAST_AMBIGUITIES
+    enough = narrow_lanes and after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal
     if enough and _tight(after, up):
         outcome = Outcome.FIXED
     elif count < integers.strong:

@@ -49,6 +49,7 @@ class Update:
             if test[worst] <= limit * limit:
                 break
             self._leave_out(worst)
+        self.chi_squared = float(white @ white)
         self.step: Floats = weighted @ self._projected
         self.residual: Floats = rows.residual - rows.design @ self.step
         self.redundancy: Floats = weight * rows.variance  # how far other rows check each, 0 to 1

@@ -168,7 +168,8 @@ class RangeModel:
 def _range_sigma_m(orbits: SatelliteStates, integer: Mask, unmounted: Mask) -> Floats:
     """A stream with integer phase biases has fixed its own ambiguities, and has better ranges."""
     share = np.where(integer & (orbits.grade == Grade.SSR.value), tuning.INTEGER_RANGE_SHARE, 1.0)
-    return np.maximum(orbits.sigma_m * share, tuning.NO_ANTEX_RANGE_M * unmounted)
+    sigma_m: Floats = np.maximum(orbits.sigma_m * share, tuning.NO_ANTEX_RANGE_M * unmounted)
+    return sigma_m
 
 
 def line_of_sight(orbits: SatelliteStates, antenna_ecef: Floats) -> tuple[Floats, Floats, Floats]:
