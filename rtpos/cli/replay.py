@@ -1,6 +1,7 @@
 """`rtpos replay`: positions from files."""
 
 import re
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -175,6 +176,8 @@ async def _publish(
 
     from rtpos.daemon.outputs.publisher import Publisher
 
+    # asyncio would put Ctrl-C off until the next await, which smoothing may be long in reaching.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     started_s = time.monotonic()
 
     def status() -> dict[str, object]:

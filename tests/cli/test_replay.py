@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import time
 from contextlib import suppress
@@ -8,6 +9,7 @@ from functools import partial
 import pytest
 
 from rtpos.daemon.replay import Replay
+from rtpos.engine.engine import Engine
 from rtpos.formats.playback import Playback
 from tests.support.daemon import RTPOS, environment, in_process
 from tests.support.tiny_logs import NOON, write_log
@@ -50,6 +52,17 @@ def test_named_output_gets_the_same_lines_and_standard_output_none(replay, log, 
 
 def test_smoothing_still_gives_every_epoch(replay, log):
     assert len(replay(log, *WINDOW, "--smooth")[1].splitlines()) == 5
+
+
+def test_ctrl_c_ends_a_replay_that_is_not_publishing_yet(replay, log, tmp_path, monkeypatch):
+    def interrupted(*_):
+        calls.append(signal.raise_signal(signal.SIGINT))
+        return []
+
+    calls = []
+    monkeypatch.setattr(Engine, "process", interrupted)
+    assert (replay(log, "--smooth", "--gpx", tmp_path / "a.gpx")[0], calls) == (130, [])
+    assert (tmp_path / "a.gpx").read_text().endswith("</gpx>\n")
 
 
 def test_speed_paces_the_positions(replay, log):

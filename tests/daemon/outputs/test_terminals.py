@@ -45,6 +45,14 @@ async def test_a_pty_reader_gets_only_what_came_after_it_opened(tmp_path):
     assert not link.is_symlink()
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to any group")
+@in_loop
+async def test_a_pty_belongs_to_the_group_of_serial_ports(tmp_path):
+    async with publishing(nmea=(f"pty:{tmp_path}/link",)):
+        link = tmp_path / "link"
+        assert (link.group(), link.stat().st_mode & 0o777) == ("dialout", 0o660)
+
+
 @in_loop
 async def test_a_pty_reader_that_falls_behind_loses_whole_records(tmp_path):
     async with publishing(json=(f"pty:{tmp_path}/gps",)) as publisher:
