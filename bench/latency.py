@@ -1,11 +1,12 @@
 """The real `rtpos run` at 20 Hz with 40 simulated satellites on two bands, over a pty.
 
-    python bench/latency.py [--seconds 120]
+Run from the project's root: python -m bench.latency [--seconds 120]
 
-Latency runs from just before the one write of an epoch's bytes to the read of its GGA from the
-daemon's standard output. SSR shares the port and comes at a random moment between two epochs.
-The start is timed from the launch of the process, with the ephemerides in a RINEX file and the
-receiver already sending. Exit status 1 if a target is missed.
+The daemon has all that a station would have on: NMEA over TCP, MQTT to a local broker, the live
+page (polled once a second), a recording and a state file. Latency runs from just before the one
+write of an epoch's bytes to the read of its GGA. SSR shares the port and comes at a random moment
+between two epochs. The start is timed from the launch of the process, with the ephemerides in a
+RINEX file and the receiver already sending. Exit status 1 if a target is missed.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import os
 import random
 import re
 import select
+import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +29,7 @@ from rtpos.gnss.time import utc_text
 from rtpos.simulation.rtcm import RtcmStep, rtcm_steps
 from rtpos.simulation.scenario import Scenario
 from rtpos.simulation.simulator import Simulation
+from tests.support.broker import Broker, free_port
 
 RTPOS = [sys.executable, "-m", "rtpos"]
 INTERVAL_S = 0.05
@@ -34,6 +37,7 @@ SATELLITES = 40
 SETTLE_S = 1.0  # after the first position, for what queued up during the start
 LONGEST_START_S = 20.0
 LAST_WAIT_S = 2.0
+REDIAL_S = 0.005
 TARGET_LATENCY_MS, TARGET_MEMORY_MB, TARGET_START_S = 10.0, 100.0, 1.5
 _GGA = re.compile(rb"\$..GGA,([\d.]+),(?:[^,]*,){4}(\d),(\d+)")
 
@@ -41,7 +45,7 @@ _GGA = re.compile(rb"\$..GGA,([\d.]+),(?:[^,]*,){4}(\d),(\d+)")
 class Rig:
     """A daemon on a pty. Times are by `perf_counter`, and keyed by GGA's time of day."""
 
-    def __init__(self, navigation: Path, date: str, log: Path) -> None:
+    def __init__(self, flags: list[str], log: Path) -> None:
         self.sent_s: dict[float, float] = {}
         self.answered_s: dict[float, float] = {}
         self.first_position_s: float | None = None
@@ -50,12 +54,14 @@ class Rig:
         tty.setraw(device)
         os.set_blocking(self._port, False)
         self._unread = b""
-        rover = f"serial://{os.ttyname(device)}?baud=921600"
-        flags = ["--rover", rover, "--date", date, "--nmea", "-", "--log-format", "json"]
+        self._nmea_port, self._http_port = free_port(), free_port()
+        self._nmea: socket.socket | None = None
+        self._page: socket.socket | None = None
+        command = [*RTPOS, "run", "--rover", f"serial://{os.ttyname(device)}?baud=921600", *flags]
+        command += ["--nmea", f"tcp://:{self._nmea_port}", "--http", f":{self._http_port}"]
         self.launched_s = time.perf_counter()
         with log.open("wb") as errors:
-            command = [*RTPOS, "run", *flags, str(navigation)]
-            self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors)
+            self.process = subprocess.Popen([*command, "--log-format", "json"], stderr=errors)
 
     def write(self, data: bytes) -> None:
         with suppress(BlockingIOError):  # like a UART, a full port loses bytes
@@ -66,10 +72,23 @@ class Rig:
             self.sent_s[float(utc_text(step.time)[11:-1].replace(":", ""))] = time.perf_counter()
         self.write(step.data[ROVER])
 
+    def poll_page(self) -> None:
+        """Asks as the page does, and leaves the answer to be thrown away next time."""
+        if self._page:
+            self._page.close()
+        self._page = socket.create_connection(("127.0.0.1", self._http_port))
+        self._page.sendall(b"GET /live HTTP/1.1\r\nHost: localhost\r\n\r\n")
+
     def listen_until(self, deadline_s: float) -> None:
-        pipe = self.process.stdout
-        while select.select([pipe], [], [], max(deadline_s - time.perf_counter(), 0))[0]:
-            data, now_s = os.read(pipe.fileno(), 1 << 16), time.perf_counter()
+        while self._nmea is None:
+            try:
+                self._nmea = socket.create_connection(("127.0.0.1", self._nmea_port))
+            except ConnectionRefusedError:
+                if time.perf_counter() + REDIAL_S > deadline_s:
+                    return
+                time.sleep(REDIAL_S)
+        while select.select([self._nmea], [], [], max(deadline_s - time.perf_counter(), 0))[0]:
+            data, now_s = self._nmea.recv(1 << 16), time.perf_counter()
             if not data:
                 raise ChildProcessError("the daemon ended")
             lines, _, self._unread = (self._unread + data).rpartition(b"\n")
@@ -102,6 +121,9 @@ def play(rig: Rig, steps: list[RtcmStep], count: int) -> list[float]:
             rig.listen_until(due_s - rng.random() * INTERVAL_S)
             rig.write(corrections)
             corrections = b""
+        if rig.first_position_s and number % round(1 / INTERVAL_S) == 0:
+            rig.listen_until(due_s - rng.random() * INTERVAL_S)
+            rig.poll_page()
         rig.listen_until(due_s)
         timed = bool(rig.first_position_s and due_s > rig.first_position_s + SETTLE_S)
         rig.send_epoch(step, timed)
@@ -146,9 +168,11 @@ def main() -> int:
         speed_m_s=5,
     )
     steps = list(rtcm_steps(Simulation(scenario)))
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, Broker(Path(name)) as broker:
         log = Path(name) / "log"
-        rig = Rig(navigation_file(steps[0], Path(name)), f"{scenario.start:%Y-%m-%d}", log)
+        flags = [str(navigation_file(steps[0], Path(name))), f"--date={scenario.start:%Y-%m-%d}"]
+        flags += ["--mqtt", broker.url, "--record", f"{name}/rec", "--state", f"{name}/state"]
+        rig = Rig(flags, log)
         try:
             resident_mb = play(rig, steps, round(seconds / INTERVAL_S))
             peak_mb = rig.memory_mb("VmHWM")
@@ -156,7 +180,7 @@ def main() -> int:
             sys.exit(f"{error}\n{log.read_text()}")
         finally:
             rig.process.terminate()
-            rig.process.communicate()
+            rig.process.wait()
         shed = json.loads(log.read_text().splitlines()[-1])["shed_epochs"]
     return int(not report(rig, resident_mb, peak_mb, shed))
 

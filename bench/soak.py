@@ -1,6 +1,6 @@
 """Seven simulated days with faults through the whole daemon: memory and accuracy must stay flat.
 
-    python bench/soak.py [--days 7]
+Run from the project's root: python -m bench.soak [--days 7]
 
 RTCM bytes at 30 s go over loopback TCP through the decoders, the engine, the recording and the
 outputs, across the end of a GPS week. The run is reported in seven equal parts. The simulator
