@@ -9,10 +9,12 @@ from rtpos.estimation.estimate import median
 from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats
 from rtpos.gnss.solution import Fix
+from rtpos.orbits.states import Grade
 
 _ALONE_M = np.array([0.004, 0.004, 0.005])  # antenna calibration, loading, the products' frame
 _RELATIVE_M = np.array([0.001, 0.001, 0.002])  # the two calibrations
 _UNCALIBRATED_M = np.array([0.002, 0.002, 0.05])  # phase centres sit 5 to 16 cm above the mount
+_REAL_TIME_FIXED_M = np.array([0.012, 0.012, 0.025])  # predicted orbits, which a fix takes as exact
 _BY_FIX_M = {
     Fix.BROADCAST: np.array([0.07, 0.07, 0.1]),  # orbit errors that a whole system shares
     Fix.DGNSS: np.array([0.1, 0.1, 0.45]),  # reflections only lengthen code, low signals' most
@@ -30,6 +32,8 @@ class Doubt(NamedTuple):
     @classmethod
     def of(cls, fix: Fix, prefit: Prefit, rover: Receiver, base: Receiver | None) -> "Doubt":
         sigma_m = _BY_FIX_M.get(fix, _ALONE_M if base is None else _RELATIVE_M)
+        if fix is Fix.PPP_FIXED and prefit.grade.max() == Grade.SSR.value:
+            sigma_m = _REAL_TIME_FIXED_M
         if rover.uncalibrated != (base and base.uncalibrated):
             sigma_m = np.hypot(sigma_m, _UNCALIBRATED_M)
         misled = fix is Fix.PPP_FLOAT and rover.site.antenna is None

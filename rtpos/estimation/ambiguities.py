@@ -111,8 +111,8 @@ class Resolver:
             basis = _Basis.of(covariance, among, between, earlier.get(key))
             self._bases[key] = basis.z
             # Each further attempt is one more chance for wrong integers to pass.
-            margin = tuning.FIX_MARGIN * (1 + tuning.FIX_RETRY_MARGIN * attempt)
-            standard = Standard(tuning.FIX_SUCCESS_RATE, margin)
+            handicap = tuning.FIX_RETRY_HANDICAP * attempt
+            standard = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN, handicap)
             integers = search(basis.design @ x[among.at], basis.factor, standard)
             wide_lanes = max(len(between) - directions, 0)
             resolution = _condition(x, covariance, among.at, basis, integers, wide_lanes, up)

@@ -41,7 +41,8 @@ def _admit_code_biases(process: Process, prefit: Prefit, rows: Ints, code_level:
     wanted[layout.first] = True
     rows = rows[wanted[rows]]
     level = code_level[layout.system_band[rows]]
-    even_m = tuning.SLOW_MULTIPATH_BASELINE_M if prefit.baseline else tuning.SLOW_MULTIPATH_M
+    rtk = prefit.baseline is not None and not process.options.code_led
+    even_m = tuning.SLOW_MULTIPATH_BASELINE_M if rtk else tuning.SLOW_MULTIPATH_M
     slow = level * prefit.roughness[rows] * np.sqrt(level) / even_m
     total = slow + prefit.code_bias_sigma_m[rows] ** 2
     if prefit.baseline is None:

@@ -86,7 +86,7 @@ class Navigator:
             if math.dist(position, prefit.geometry.origin_ecef) < tuning.RELINEARISE_M:
                 break
             prefit = linearise(position)
-            self._since_code_s += tuning.CODE_EVERY_S  # after such a step, code is wanted
+            self._since_code_s += tuning.CODE_EVERY_S[-1]  # after such a step, code is wanted
         if 2 * sum(row < len(chosen.code) for row in update.outliers) > len(chosen.code):
             raise LostTrackError
         if self.options.linked:
@@ -114,9 +114,9 @@ class Navigator:
         self._atmosphere.admit(prefit)
         new_arcs = self.arcs.admit(prefit, phase)
         # Code says little that it did not say a moment ago, and it is half of the work.
-        settled = self.process.age_s > tuning.CODE_CORRELATION_S and not new_arcs
+        every_s = tuning.CODE_EVERY_S[self.process.age_s > tuning.CODE_CORRELATION_S]
         carried = len(phase) >= max(0.75 * len(code), 2 * LEAST_SATELLITES)
-        if settled and carried and self._since_code_s < tuning.CODE_EVERY_S:
+        if carried and not new_arcs and self._since_code_s < every_s:
             code = _NO_ROWS
         chosen = Chosen(code, phase, np.concatenate((code, phase)))
         weighing = self.weights.weigh(prefit, chosen)

@@ -9,7 +9,7 @@ import numpy as np
 CODE_SIGMA_M = 0.4  # multipath on a fair antenna
 CODE_SIGMA_RANGE_M = (0.10, 5.0)  # from a choke ring's wide-band code to a patch among houses
 CODE_CORRELATION_S = 30.0  # how long code multipath lasts; faster epochs add less and less
-CODE_EVERY_S = 4.5  # a settled filter with phase in hand takes code no more often
+CODE_EVERY_S = (0.9, 4.5)  # a new and a settled filter, with phase in hand, take code no more often
 SLOW_MULTIPATH_M = 1.5  # the noise level at which as much again is slow: poor antennas have more
 SLOW_MULTIPATH_BASELINE_M = 0.3  # more is allowed for where integers will lean on the code
 SLOW_MULTIPATH_S = 1000.0  # reflectors within a metre or two of the antenna
@@ -106,7 +106,7 @@ FIX_ELEVATION_DEG = 10.0  # lower phases are too often bent by what they graze
 PHASE_BIAS_SIGMA_M = 0.001  # lasting error of one phase, which no averaging removes
 FIX_SUCCESS_RATE = 0.995  # of plain rounding; the search and the margin do better
 FIX_MARGIN = 10.0  # in χ²: the runner-up must be e⁵ times less likely
-FIX_RETRY_MARGIN = 0.5  # more of it for each satellite that is left out
+FIX_RETRY_HANDICAP = 5.0  # for each satellite left out: 2 ln of the dozen that it might have been
 FIX_LEAST_VARIANCE_FACTOR = 0.5  # a close fit can be luck, so it shrinks the margin only so far
 FIX_MOST_VARIANCE_FACTOR = 5.0  # beyond this the model is too far off to judge integers by
 FIX_LEAST_AMBIGUITIES = 4  # three set the position, so a fourth is the first check

@@ -83,9 +83,10 @@ class Player:
                 await self._wait_for_solution(step.time)
 
     async def _wait_for_solution(self, time: GpsTime) -> None:
+        earliest = time - self._simulation.times.step // 2  # solutions allow for the rover's clock
         with suppress(TimeoutError):
             async with asyncio.timeout(PATIENCE_S):
-                await self._until(lambda: self._solved >= time)
+                await self._until(lambda: self._solved > earliest)
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not condition():
