@@ -29,7 +29,10 @@ MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 32 << 20  # so much may come of a file however small it is
 MAGIC_BYTES = 80  # Hatanaka's label ends in column 80
 
-_DAMAGE = (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGE = (
+    EOFError, OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
+    NotImplementedError,  # zipfile's word for a version that it does not know
+)  # fmt: skip
 _ZIP_ENTRY = struct.Struct("<4s4xH16xHH")  # signature, method, lengths of name and extra field
 
 

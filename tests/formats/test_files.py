@@ -199,3 +199,10 @@ def test_damage_gives_messages_or_an_error_that_names_the_file(tmp_path, name, e
     except InputError as error:
         texts = [str(error)]
     assert all(text.startswith(f"{path}:") and text.isprintable() for text in texts)
+
+
+def test_a_zip_of_an_unknown_version_is_refused(tmp_path):
+    archive = bytearray(zipped(OBSERVATIONS.encode()))
+    archive[archive.index(b"PK\x01\x02") + 6] = 255  # the version needed, in the directory
+    with pytest.raises(InputError, match="zip file version"):
+        identify(saved(tmp_path, archive))

@@ -21,6 +21,7 @@ LARGEST_MM = 1e6  # all that a field can hold
 FIELD_WIDTH = 8  # of a pattern's numbers
 AZIMUTH_SLACK_DEG = 0.004
 _SHAPES = bytes.maketrans(b"123456789+", b"000000000-")
+_AZIMUTH = re.compile(rb"\n([ \d]{6}\.\d )")
 _BAND = re.compile(rb" *([A-Z]?) ?(\d+) +START OF FREQUENCY")
 
 Patterns = dict[tuple[int, int], PhasePattern]
@@ -89,25 +90,34 @@ def _bands(body: bytes) -> Iterator[tuple[int, list[bytes]]]:
 
 def _looks_sound(body: bytes, angle_count: int, azimuth_step: bytes) -> bool:
     """Far quicker than parsing: each line has its count of points, and no number is broken."""
-    shape = body.translate(_SHAPES)
-    if not _skeleton(angle_count, azimuth_step).fullmatch(shape.translate(None, b"0- ")):
+    azimuths, shape = _azimuths(azimuth_step), body.translate(_SHAPES)
+    skeleton = shape.translate(None, b"0- ")
+    if not _sound_skeleton(angle_count, len(azimuths)).fullmatch(skeleton):
+        return False
+    if azimuths and _AZIMUTH.findall(body) != azimuths * skeleton.count(b"NOAZI"):
         return False
     chars = np.frombuffer(shape, np.uint8)
     digit, point, minus = (chars == ord(char) for char in "0.-")
     inside = digit | point
     stray = minus[1:-1] & (inside[:-2] | ~digit[2:])
     stray |= point[1:-1] & ~(digit[:-2] & digit[2:])
-    stray |= digit[:-2] & ~inside[1:-1] & digit[2:] & (chars[1:-1] != ord("\n"))
+    stray |= digit[1:-1] & ~(inside[:-2] | inside[2:])
+    stray |= digit[:-2] & ~inside[1:-1] & digit[2:]
     return not stray.any()
 
 
 @lru_cache(maxsize=16)
-def _skeleton(angle_count: int, azimuth_step: bytes) -> re.Pattern[bytes]:
-    """What is left of a sound body without its digits, signs and blanks."""
-    rows = 0
+def _azimuths(step: bytes) -> list[bytes]:
+    """How the rows of a band begin."""
     with suppress(ValueError):
-        if (step_deg := columns.real(azimuth_step)) >= FINEST_STEP_DEG:
-            rows = round(360 / step_deg) + 1
+        if (step_deg := columns.real(step)) >= FINEST_STEP_DEG:
+            return [b"%8.1f " % (row * step_deg) for row in range(round(360 / step_deg) + 1)]
+    return []
+
+
+@lru_cache(maxsize=16)
+def _sound_skeleton(angle_count: int, rows: int) -> re.Pattern[bytes]:
+    """What is left of a sound body without its digits, signs and blanks."""
     means = rb"\.{3}NORTH/EAST/UP\nNOAZI\.{%d}\n" % angle_count
     grid = rb"(?:\.{%d}\n){%d}" % (angle_count + 1, rows)
     return re.compile(rb"(?:[A-Z]?STARTOFFREQ\w+\n%s%s[A-Z]?ENDOF\w+\n)+" % (means, grid))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -32,12 +34,17 @@ def test_an_antenna_that_is_cut_short_is_skipped(tmp_path):
     assert damage(path) == [line_of(ANTEX, "TRM59800") - 1]
 
 
-@pytest.mark.parametrize("number", ["-1.x0", "-1 .8", "-1.-0", "--1.8", "     ", "1e308", "- 1.8"])
-def test_a_band_with_a_damaged_number_is_absent_and_named(tmp_path, number):
-    path = saved(tmp_path, ANTEX.replace("-1.80", number))
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [("-1.80", number) for number in ("-1.x0", "-1 .8", "-1.-0", "--1.8", "     ", "1e308")]
+    + [("   180.0    0.00", row) for row in ("   170.0    0.00", "   180.0  7 0.00")],
+)
+def test_a_band_with_a_damaged_number_is_absent_and_named(tmp_path, sound, damaged):
+    text = re.sub(r"(?s)   G01 +START OF FREQ RMS.*?END OF FREQ RMS\n", "", ANTEX)
+    path = saved(tmp_path, text.replace(sound, damaged))
     satellite, receiver = read(path, AntennaCalibration)
     assert (len(satellite.patterns), len(receiver.patterns)) == (1, 0)
-    assert damage(path) == [line_of(ANTEX, "TRM59800") + 3]
+    assert damage(path) == [line_of(text, "TRM59800") + 3]
 
 
 def test_an_antenna_whose_angles_are_out_of_range_is_skipped(tmp_path):
