@@ -15,6 +15,7 @@ from rtpos.engine.smoothing import Smoothing
 from rtpos.engine.warm_start import restore_filter, save_filter
 from rtpos.estimation.range_model import Models
 from rtpos.formats.saved_state import SavedMessage, SavedState, decode_state, encode_state
+from rtpos.gnss.arrays import Floats
 from rtpos.gnss.corrections import VtecHarmonics
 from rtpos.gnss.messages import ROVER, Message, Notice, Role, Source
 from rtpos.gnss.navigation import Klobuchar, NeQuick, UtcParameters
@@ -177,8 +178,14 @@ class Engine:
         events += solved.events + mode_change(self._last, self._last_placed, solution)
         self._last = solution
         if solution.position is not None:
+            if self._last_placed is None:
+                events += self._loading_events(solution.position.ecef, time)
             self._last_placed = solution
         return solved._replace(events=events)
+
+    def _loading_events(self, marker_ecef: Floats, time: GpsTime) -> list[Event]:
+        text = self._models.site_motion.why_no_loading(marker_ecef, self._rover.site.name)
+        return [Event("ocean_loading", time, text)] if text else []
 
     def _observe(self, epoch: Epoch) -> tuple[Observed, list[Event]]:
         """Screen a rover epoch, and start afresh if the filters no longer describe the rover."""

@@ -67,7 +67,10 @@ def _passes(count: int, best: float, second: float, standard: Standard) -> bool:
     misfit_limit = count * (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3  # Wilson-Hilferty χ²
     variance_factor = max(best / count, tuning.FIX_LEAST_VARIANCE_FACTOR)
     margin = standard.margin * variance_factor * (1 if best <= misfit_limit else 2)
-    return variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR and second - best >= margin + standard.handicap
+    return (
+        variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR
+        and second - best >= margin + standard.handicap
+    )
 
 
 def _round(floats: Floats, factor: Floats) -> tuple[Floats, float, float]:

@@ -37,6 +37,7 @@ _TYPES: dict[str, type[Message]] = {
         corrections.CodeBiases,
         corrections.PhaseBiases,
         corrections.RangeAccuracies,
+        corrections.StatedDatum,
         corrections.VtecHarmonics,
         corrections.CorrectionsWithdrawn,
     )

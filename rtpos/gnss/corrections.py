@@ -89,3 +89,10 @@ class VtecHarmonics(Correction):
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class CorrectionsWithdrawn(Correction):
     """The provider says that nothing it has sent may be used."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class StatedDatum(Correction):
+    """The frame that this provider's orbits are in, and so the positions made with them."""
+
+    name: str

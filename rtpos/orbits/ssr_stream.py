@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.formats.has.blocks import PROVIDER as HAS_PROVIDER
-from rtpos.formats.rtcm.datum import StatedDatum
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.beidou import BEIDOU_2, GEOSTATIONARY
 from rtpos.gnss.corrections import (
@@ -19,6 +18,7 @@ from rtpos.gnss.corrections import (
     OrbitCorrections,
     PhaseBiases,
     RangeAccuracies,
+    StatedDatum,
 )
 from rtpos.gnss.messages import Source
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, System
@@ -100,6 +100,7 @@ class SsrStream:
                 self._add_phase_biases(message)
             case StatedDatum():
                 self.frame = frame_name(message.name)
+                self._lasting[StatedDatum, 0] = message
 
     def serve(self, time: GpsTime, sat: Ints, ephemerides: Ephemerides) -> Served:
         """The valid corrections of those satellites whose ephemeris is at hand."""

@@ -9,7 +9,7 @@ from rtpos.formats.bits import BitReader, Table, record_table, total_width
 from rtpos.formats.rtcm import ssr_format as form
 from rtpos.formats.rtcm.assembler import NO_WEEK
 from rtpos.formats.rtcm.bias_sign import BiasSigns
-from rtpos.formats.rtcm.datum import UNNAMED_REGIONAL, StatedDatum, service_crs
+from rtpos.formats.rtcm.datum import UNNAMED_REGIONAL, service_crs
 from rtpos.formats.rtcm.frame import NUMBER_BITS
 from rtpos.formats.rtcm.signals import NO_SIGNAL
 from rtpos.formats.rtcm.ssr_format import Content, Variant
@@ -21,6 +21,7 @@ from rtpos.gnss.corrections import (
     OrbitCorrections,
     PhaseBiases,
     RangeAccuracies,
+    StatedDatum,
     VtecHarmonics,
     VtecLayer,
 )
