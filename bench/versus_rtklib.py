@@ -31,7 +31,7 @@ PPP_FILES = {
 }
 PPP_OPTIONS = """
 pos1-posmode=ppp-kine
-pos1-frequency=l1+l2+l5
+pos1-frequency=l1+l2
 pos1-elmask=7
 pos1-navsys=13
 pos1-ionoopt=dual-freq

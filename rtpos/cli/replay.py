@@ -1,5 +1,6 @@
 """`rtpos replay`: positions from files."""
 
+import gc
 import re
 import signal
 import sys
@@ -105,6 +106,7 @@ def replay_from(values: Values) -> Replay:
     start, end = values["start"], values["end"]
     if start is not None and end is not None and start > end:
         raise UsageError("--start is after --end")
+    gc.set_threshold(50_000)  # products make many objects and no cycles: collecting them is waste
     playback = Playback(
         values["files"], values["base"], values["date"], centre_of_mass=values["centre_of_mass"]
     )

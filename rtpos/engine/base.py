@@ -26,7 +26,7 @@ _MISPLACED_M = 10.0  # beyond any national datum's offset; four sigmas of the co
 class Base:
     def __init__(self, name: str, settings: Settings, models: Models) -> None:
         self.name, self._settings, self._models = name, settings, models
-        self._jumps_told: GpsTime = 0
+        self._jumps: deque[tuple[GpsTime, float]] = deque(maxlen=_KEPT_EPOCHS)
         self.receiver = Receiver(settings, models)
         self.epochs: deque[Observed] = deque(maxlen=_KEPT_EPOCHS)
         self.marker_ecef: Floats | None = None
@@ -83,6 +83,8 @@ class Base:
         if self.epochs and (epoch.time < self.epochs[-1].time or window != self.receiver.window):
             self.epochs.clear()
         self.epochs.append(observed)
+        if observed.screened.clock_jump_s:
+            self._jumps.append((epoch.time, observed.screened.clock_jump_s))
         for event in observed.screened.events:
             text = f"At the base: {event.text}"
             events.append(Event(event.type, event.time, text, {**event.details, "at": "base"}))
@@ -99,11 +101,10 @@ class Base:
 
     def jump_until(self, time: GpsTime) -> float:
         """The steps in its code that have come into use since the last call, in seconds."""
-        latest = self.latest(time)
-        if latest is None or latest.time == self._jumps_told:
-            return 0.0
-        since, self._jumps_told = self._jumps_told, latest.time
-        return sum(e.screened.clock_jump_s for e in self.epochs if since < e.time <= latest.time)
+        jump_s = 0.0
+        while self._jumps and self._jumps[0][0] <= time + TAG_TOLERANCE:
+            jump_s += self._jumps.popleft()[1]
+        return jump_s
 
     def prefit(self, rover: View) -> Prefit:
         """The base's residuals under the rover's orbits, so that their errors cancel."""

@@ -58,17 +58,19 @@ class Engine:
 
     def process(self, message: Message, source: Source = ROVER) -> list[Solution | Event]:
         """Take in one message. Each rover epoch gives its events, then exactly one solution."""
+        solutions = []
         if isinstance(message, Epoch) and source.role is Role.ROVER:
             solved = self._solve(message)
             events = solved.events
-            self._counts.update(event.type for event in events)
             if self._smoothing is None:
-                return [*events, solved.solution]
-            self._smoothing.hold(solved)
+                solutions.append(solved.solution)
+            else:
+                self._smoothing.hold(solved)
         else:
             events = self._learn(message, source)
-            self._counts.update(event.type for event in events)
-        return [*events]
+        for event in events:
+            self._counts[event.type] += 1
+        return [*events, *solutions]
 
     def finish(self) -> Iterator[Solution]:
         """The solutions that smoothing held back, in order."""

@@ -8,6 +8,7 @@ from rtpos.engine.receiver import View
 from rtpos.estimation.handover import Steps
 from rtpos.estimation.prefit import Prefit
 from rtpos.estimation.range_model import RangeModel
+from rtpos.estimation.signals import Layout
 from rtpos.estimation.states import CARRIER_COUNT
 from rtpos.gnss.arrays import Mask
 from rtpos.gnss.constants import SPEED_OF_LIGHT
@@ -23,10 +24,14 @@ class SourceWatch:
         self.orbit_issue = np.full(SATELLITE_COUNT, _UNSEEN)
         self.bias_issue = np.full(CARRIER_COUNT, _UNSEEN)
         self._selection: Selection | None = None
+        self._layout: Layout | None = None
 
     def steps(self, view: View, prefit: Prefit, model: RangeModel) -> Steps | None:
         """How the residuals differ from those that the last epoch's sources would give now."""
         layout, earlier = prefit.layout, self._selection
+        if view.selection is earlier and layout is self._layout:
+            return None
+        self._layout = layout
         orbit_issue, bias_issue = self.orbit_issue[layout.sat], self.bias_issue[layout.carrier]
         # Phase biases that come or go change how far the orbit is trusted, as a new one would.
         now = view.orbits.issue + view.biases.integer[layout.first]

@@ -113,7 +113,7 @@ class Resolver:
             # Each further attempt is one more chance for wrong integers to pass.
             handicap = tuning.FIX_RETRY_HANDICAP * attempt
             standard = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN, handicap)
-            integers = search(basis.design @ x[among.at], basis.factor, standard)
+            integers = search(basis.design @ x[among.at], basis.factor, standard, basis.whiten)
             wide_lanes = max(len(between) - directions, 0)
             resolution = _condition(x, covariance, among.at, basis, integers, wide_lanes, up)
             if resolution.outcome is Outcome.FIXED:

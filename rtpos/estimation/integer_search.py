@@ -30,13 +30,19 @@ class Integers(NamedTuple):
     misfit: Floats  # the floats less the best candidate, for those
 
 
-def search(floats: Floats, factor: Floats, standard: Standard) -> Integers:
-    """Fix the longest run of decorrelated `floats` that passes on success rate, ratio and fit."""
+def search(
+    floats: Floats, factor: Floats, standard: Standard, whiten: Floats | None = None
+) -> Integers:
+    """Fix the longest run of decorrelated `floats` that passes on success rate, ratio and fit.
+
+    `whiten` is the inverse of `factor`, if the caller has it.
+    """
     strong = _strong_count(factor.diagonal(), standard.success_rate)
     if strong == 0:
         return Integers(np.empty(0), 0.0, 0, np.empty(0))
     floats, factor = floats[:strong], factor[:strong, :strong]
-    values, best, second = _round(floats, factor)
+    whiten = invert_lower(factor) if whiten is None else whiten[:strong, :strong]
+    values, best, second = _round(floats, whiten)
     if _passes(strong, best, second, standard):
         return Integers(values, second / max(best, 1e-6), strong, floats - values)
     levels = _enumerate(floats, factor)
@@ -67,22 +73,20 @@ def _passes(count: int, best: float, second: float, standard: Standard) -> bool:
     misfit_limit = count * (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3  # Wilson-Hilferty χ²
     variance_factor = max(best / count, tuning.FIX_LEAST_VARIANCE_FACTOR)
     margin = standard.margin * variance_factor * (1 if best <= misfit_limit else 2)
-    return (
-        variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR
-        and second - best >= margin + standard.handicap
-    )
+    fits = variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR
+    return fits and second - best >= margin + standard.handicap
 
 
-def _round(floats: Floats, factor: Floats) -> tuple[Floats, float, float]:
+def _round(floats: Floats, whiten: Floats) -> tuple[Floats, float, float]:
     """The nearest integers, their χ², and a χ² that no other candidate can beat.
 
     Any other candidate first differs at some level, and has paid at least this much by then.
     """
     values = np.rint(floats)
-    white = invert_lower(factor) @ (floats - values)
+    white = whiten @ (floats - values)
     cost = white * white
     total = cost.cumsum()
-    other = total - cost + (1 / factor.diagonal() - np.abs(white)) ** 2
+    other = total - cost + (whiten.diagonal() - np.abs(white)) ** 2
     return values, float(total[-1]), float(other.min())
 
 

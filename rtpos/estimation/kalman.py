@@ -1,5 +1,6 @@
 """A Kalman filter whose states come and go, and its one measurement update."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from rtpos.estimation.lapack import cholesky, invert_lower, lower_times
 from rtpos.estimation.states import KEY_COUNT
 from rtpos.gnss.arrays import Floats, Ints
+
+Places = Ints | slice | int
 
 
 class Rows(NamedTuple):
@@ -37,7 +40,7 @@ class Update:
         if rows.shared is not None:
             innovation += rows.shared
         self._whiten = invert_lower(cholesky(innovation))
-        if not np.isfinite(rows.residual.sum()):
+        if not math.isfinite(rows.residual @ rows.residual):
             raise np.linalg.LinAlgError("a residual is not a number")
         self.outliers: list[int] = []
         while True:
@@ -129,7 +132,7 @@ class Kalman:
         if self.link is not None:
             self.link *= factor[:, None]
 
-    def add_to(self, target: Ints | slice, source: Ints | slice, factor: Floats | float) -> None:
+    def add_to(self, target: Places, source: Places, factor: Floats | float) -> None:
         """x[target] += factor * x[source], by index."""
         by_row = factor[:, None] if isinstance(factor, np.ndarray) else factor
         self.x[target] += factor * self.x[source]

@@ -25,6 +25,7 @@ from rtpos.models.ionosphere import Ionosphere
 
 _RECEIVER = len(states.RECEIVER_KEYS)
 _MOST_ITERATIONS = 5
+_CARRYING = 2 * LEAST_SATELLITES  # phases that it takes to go without code, or codes to outvote it
 _NO_ROWS: Ints = np.empty(0, np.int64)
 
 
@@ -80,14 +81,15 @@ class Navigator:
         kalman = self.kalman
         timing_s = kalman.x[states.TIMING]
         kalman.covariance[states.TIMING, states.TIMING] += jump_s**2
-        for _ in range(_MOST_ITERATIONS):
-            chosen, weighing, update = self._try(prefit)
+        for iteration in range(_MOST_ITERATIONS):
+            chosen, weighing, update = self._try(prefit, iteration > 0)
             position = kalman.x[states.POSITION] + update.step[states.POSITION]
             if math.dist(position, prefit.geometry.origin_ecef) < tuning.RELINEARISE_M:
                 break
             prefit = linearise(position)
-            self._since_code_s += tuning.CODE_EVERY_S[-1]  # after such a step, code is wanted
-        if 2 * sum(row < len(chosen.code) for row in update.outliers) > len(chosen.code):
+        codes = len(chosen.code)
+        heard = codes >= min(len(chosen.phase), _CARRYING)
+        if heard and 2 * sum(row < codes for row in update.outliers) > codes:
             raise LostTrackError
         if self.options.linked:
             self.bridge = bridge(kalman)
@@ -95,7 +97,7 @@ class Navigator:
         kalman.apply(update)
         if jump_s:
             self._settle_timing(jump_s, timing_s)
-        if len(chosen.code):
+        if codes:
             self.weights.learn(prefit, chosen, weighing, update, kalman, self._since_code_s)
             self._since_code_s = 0.0
         self._atmosphere.learn(prefit, update.step, variance)
@@ -104,7 +106,7 @@ class Navigator:
             kalman.link = kalman.covariance.copy()
         return estimate
 
-    def _try(self, prefit: Prefit) -> _Attempt:
+    def _try(self, prefit: Prefit, with_all_code: bool) -> _Attempt:
         visible = int(np.count_nonzero(prefit.visible))
         if visible < LEAST_SATELLITES:
             raise NoSolutionError.too_few(visible)
@@ -113,17 +115,21 @@ class Navigator:
         admit_biases(self.process, prefit, code, self.weights.levels.variance)
         self._atmosphere.admit(prefit)
         new_arcs = self.arcs.admit(prefit, phase)
-        # Code says little that it did not say a moment ago, and it is half of the work.
-        every_s = tuning.CODE_EVERY_S[self.process.age_s > tuning.CODE_CORRELATION_S]
-        carried = len(phase) >= max(0.75 * len(code), 2 * LEAST_SATELLITES)
-        if carried and not new_arcs and self._since_code_s < every_s:
-            code = _NO_ROWS
+        if not (new_arcs or with_all_code) and len(phase) >= max(0.75 * len(code), _CARRYING):
+            code = self._due(prefit, code)
         chosen = Chosen(code, phase, np.concatenate((code, phase)))
         weighing = self.weights.weigh(prefit, chosen)
         velocity = doppler_velocity(prefit) if self.options.moving else None
         rows = measurement_rows(self.kalman, prefit, chosen, weighing.variance, velocity)
         update = Update(self.kalman.covariance, rows, tuning.OUTLIER_SIGMAS)
         return _Attempt(chosen, weighing, update)
+
+    def _due(self, prefit: Prefit, code: Ints) -> Ints:
+        """Code says little that it did not say a moment ago, and it is half of the work."""
+        every_s = tuning.CODE_EVERY_S[self.process.age_s > tuning.CODE_CORRELATION_S]
+        due: Ints = code[self.weights.since_code_s[prefit.layout.carrier[code]] >= every_s]
+        fast = self.process.elapsed_s < tuning.CODE_EVERY_S[0] / 4
+        return due[: len(code) // 4] if fast else due  # no epoch takes much longer than the rest
 
     def _settle_timing(self, jump_s: float, before_s: float) -> None:
         """Decide whether a code jump was the clock's, or left the moment of sampling alone.
@@ -157,11 +163,13 @@ class Navigator:
         used[layout.owner[phase]] = True
         with_phase = int(np.count_nonzero(used))
         used[layout.owner[code]] = True
+        if codes < len(chosen.phase):  # a satellite without phase is waiting for its code's turn
+            used |= prefit.visible & np.isnan(phase_m[layout.first])
         return Estimate(
             prefit=prefit,
             x=kalman.x[:_RECEIVER].copy(),
             covariance=kalman.covariance[:_RECEIVER, :_RECEIVER].copy(),
-            used=used if codes else used | (prefit.visible & np.isnan(phase_m[layout.first])),
+            used=used,
             code_residual_m=self._code_residual_m[layout.carrier[layout.first]],
             phase_residual_m=phase_m[layout.first],
             phase_satellites=with_phase,

@@ -13,7 +13,6 @@ from rtpos.gnss.arrays import Floats, Ints
 
 _NO_DECAY = 1e-30  # per second: zero, in a form that can be divided by
 _POSITION, _VELOCITY = np.arange(3), np.arange(3, 6)
-_CODE_CLOCK, _CODE_DRIFT = (slice(at, at + 1) for at in (states.CODE_CLOCK, states.CODE_DRIFT))
 
 
 class Options(NamedTuple):
@@ -72,7 +71,7 @@ class Process:
         factor = np.exp(rate * -elapsed_s)
         noise = self.diffusion[kalman.keys] * np.expm1(rate * (-2 * elapsed_s)) / (-2 * rate)
         factor[states.CLOCK], noise[states.CLOCK] = 0.0, tuning.UNKNOWN_M**2
-        kalman.add_to(_CODE_CLOCK, _CODE_DRIFT, elapsed_s)
+        kalman.add_to(states.CODE_CLOCK, states.CODE_DRIFT, elapsed_s)
         if self.options.moving:  # at constant velocity, with white noise for acceleration
             kalman.add_to(states.POSITION, states.VELOCITY, elapsed_s)
             gained = tuning.ACCELERATION_WALK_M_S**2 * elapsed_s

@@ -7,6 +7,7 @@ The receiver's clock, the ionosphere and the ambiguities are left to the estimat
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from rtpos.gnss.arrays import Floats, Mask
 from rtpos.gnss.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from rtpos.gnss.coordinates import azimuth_elevation, enu_axes, to_geodetic
 from rtpos.gnss.satellites import SYSTEM_OF, System
-from rtpos.gnss.time import GpsTime
+from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.models.antennas import Antennas, ReceiverAntenna
 from rtpos.models.attitude import WindUp, body_axes
 from rtpos.models.ionosphere import Ionosphere, obliquity, pierce_offsets
@@ -29,6 +30,7 @@ from rtpos.models.troposphere import Mapping, zenith_delays
 from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
 
 _SCALE_HEIGHT_M = 7400.0  # over which the whole zenith delay falls by 1/e near the ground
+_SLOW_TERMS_LAST = SECOND // 2
 _LOWEST_SINE = 0.02  # keeps satellites below the horizon finite until the mask removes them
 
 
@@ -52,6 +54,13 @@ class Site:
     pressure_hpa: float | None = None
 
 
+class _AntennaTerms(NamedTuple):
+    range_m: Floats  # by row, of both antennas
+    wind_up_m: Floats | float
+    attitude_unknown: Mask  # by satellite
+    unmounted: Mask
+
+
 class RangeModel:
     """Models one receiver's measurements.
 
@@ -62,6 +71,7 @@ class RangeModel:
     def __init__(self, models: Models, site: Site, mask_rad: float, absolute: bool) -> None:
         self.models, self.site = models, site
         self.wind_up = WindUp()
+        self._slow: tuple[Layout, object, _AntennaTerms] | None = None
         self._mask_rad, self._absolute = mask_rad, absolute
 
     def prefit(
@@ -69,18 +79,10 @@ class RangeModel:
     ) -> Prefit:
         layout, owner = signals.layout, signals.layout.owner
         geometry, sight_ecef, range_m = self._observe(signals.time, orbits, marker)
-        modelled_m = (range_m - orbits.clock_m)[owner]
-        if self.site.antenna is not None:
-            sight_enu = geometry.sight_enu[owner]
-            modelled_m += self.site.antenna.range_m(layout.system, layout.band, sight_enu)
-        phase_m = signals.phase_m - biases.phase_m
-        attitude_unknown = unmounted = np.zeros(len(range_m), bool)
-        if self._absolute:
-            antenna_m, wind_up_m, attitude_unknown, unmounted = self._satellite_terms(
-                signals.time, layout, orbits, sight_ecef, geometry.axes
-            )
-            modelled_m += antenna_m
-            phase_m -= wind_up_m
+        antenna_m, wind_up_m, attitude_unknown, unmounted = self._antenna_terms(
+            signals.time, layout, orbits, sight_ecef, geometry
+        )
+        modelled_m = (range_m - orbits.clock_m)[owner] + antenna_m
         sine = np.maximum(geometry.sight_enu[:, 2], _LOWEST_SINE)
         glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
         code_bias_m = tuning.GLONASS_CODE_BIAS_M * glonass + tuning.NO_ANTEX_CODE_M * unmounted
@@ -100,7 +102,7 @@ class RangeModel:
             jitter_m=orbits.jitter_m,
             attitude_unknown=attitude_unknown,
             code_m=code_m,
-            phase_m=phase_m - modelled_m,
+            phase_m=signals.phase_m - biases.phase_m - wind_up_m - modelled_m,
             roughness=((0.5 + 0.5 / (sine * sine))[owner] + signals.weakness) * signals.rawness,
             code_bias_sigma_m=np.maximum(biases.code_sigma_m, code_bias_m[owner]),
             arc=signals.arc,
@@ -148,21 +150,47 @@ class RangeModel:
         )  # fmt: skip
         return geometry, sight_ecef, range_m + troposphere_m
 
-    def _satellite_terms(
-        self, time: GpsTime, layout: Layout, orbits: SatelliteStates, sight: Floats, axes: Floats
-    ) -> tuple[Floats, Floats, Mask, Mask]:
-        """Antenna range and wind-up by row; whose attitude is unknown, and whose antenna."""
+    def _antenna_terms(
+        self,
+        time: GpsTime,
+        layout: Layout,
+        orbits: SatelliteStates,
+        sight: Floats,
+        geometry: Geometry,
+    ) -> _AntennaTerms:
+        """These change by under a millimetre a second, so fast epochs share them."""
+        key = time // _SLOW_TERMS_LAST, orbits.centre_of_mass.tobytes(), self.site.antenna
+        if self._slow is None or self._slow[0] is not layout or self._slow[1] != key:
+            self._slow = layout, key, self._work_out(time, layout, orbits, sight, geometry)
+        return self._slow[2]
+
+    def _work_out(
+        self,
+        time: GpsTime,
+        layout: Layout,
+        orbits: SatelliteStates,
+        sight: Floats,
+        geometry: Geometry,
+    ) -> _AntennaTerms:
+        owner, antenna_m = layout.owner, np.zeros(len(layout.owner))
+        if self.site.antenna is not None:
+            sight_enu = geometry.sight_enu.take(owner, 0)
+            antenna_m = self.site.antenna.range_m(layout.system, layout.band, sight_enu)
+        if not self._absolute:
+            nobody = np.zeros(len(sight), bool)
+            return _AntennaTerms(antenna_m, 0.0, nobody, nobody)
         antennas = self.models.antennas.satellites(time)
         sun_ecef, _ = self.models.sun_moon.at(time)
         attitude = body_axes(layout.sat, orbits.pos_ecef, orbits.vel_ecef, sun_ecef, antennas)
-        sight_body = -np.einsum("aij,ij->ia", (attitude.x, attitude.y, attitude.z), sight)
-        owner = layout.owner
-        antenna_m = antennas.range_m(
-            layout.row_sat, layout.band, sight_body[owner], orbits.centre_of_mass[owner]
+        sight_body = -np.vecdot((attitude.x, attitude.y, attitude.z), sight).T
+        antenna_m = antenna_m + antennas.range_m(
+            layout.row_sat, layout.band, sight_body.take(owner, 0), orbits.centre_of_mass[owner]
         )
-        turns = self.wind_up.cycles(layout.sat, attitude, sight, axes)
+        turns = self.wind_up.cycles(layout.sat, attitude, sight, geometry.axes)
         unmounted = orbits.centre_of_mass & ~antennas.known[layout.sat]
-        return antenna_m, turns[owner] * layout.wavelength_m, attitude.uncertain, unmounted
+        return _AntennaTerms(
+            antenna_m, turns[owner] * layout.wavelength_m, attitude.uncertain, unmounted
+        )
 
 
 def _range_sigma_m(orbits: SatelliteStates, integer: Mask, unmounted: Mask) -> Floats:

@@ -31,7 +31,7 @@ def measurement_rows(
     kalman: Kalman, prefit: Prefit, chosen: Chosen, variance: Floats, velocity: Velocity | None
 ) -> Rows:
     """Also centres the receiver's clock, which is new at each epoch, on the measurements."""
-    ranges = len(chosen.both)
+    codes, ranges = len(chosen.code), len(chosen.both)
     design = _design(kalman, prefit, chosen, 0 if velocity is None else 3)
     measured = [prefit.code_m[chosen.code], prefit.phase_m[chosen.phase]]
     if velocity is not None:
@@ -41,7 +41,7 @@ def measurement_rows(
     state = kalman.x.copy()
     state[states.POSITION] -= prefit.geometry.origin_ecef
     residual = np.concatenate(measured) - design @ state
-    clock_m = median(residual[: len(chosen.code) or ranges])
+    clock_m = median(residual[:codes] if 2 * codes >= ranges else residual[codes:ranges])
     kalman.x[states.CLOCK] += clock_m
     residual[:ranges] -= clock_m
     return Rows(design, residual, variance, _shared_noise(prefit, chosen, len(design)))
