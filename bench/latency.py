@@ -62,6 +62,11 @@ class Rig:
         self.launched_s = time.perf_counter()
         with log.open("wb") as errors:
             self.process = subprocess.Popen([*command, "--log-format", "json"], stderr=errors)
+        # Woken on the daemon's core, this reader would see a GGA only after every other output.
+        *others, last = sorted(os.sched_getaffinity(0))
+        if others:
+            os.sched_setaffinity(self.process.pid, others)
+            os.sched_setaffinity(0, [last])
 
     def write(self, data: bytes) -> None:
         with suppress(BlockingIOError):  # like a UART, a full port loses bytes
