@@ -24,7 +24,7 @@ def sbf(payload):
     return b"$@" + calc_crc(body).to_bytes(2, "little") + body
 
 
-GGA = NMEAMessage("GN", "GGA", GET, lat=53.3, lon=-9.0).serialize()
+GGA = NMEAMessage("GN", "GGA", GET, time="03:00:00.00", lat=53.3, lon=-9.0).serialize()
 FALSE_PREAMBLES = [
     b"\xd3\x03\xff",
     b"\xd3\x00\x20",
