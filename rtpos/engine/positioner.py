@@ -15,7 +15,7 @@ from rtpos.estimation.estimate import NoSolutionError
 from rtpos.estimation.prefit import between_receivers
 from rtpos.estimation.process import Options
 from rtpos.gnss.solution import Event, Fix, Sky, Solution
-from rtpos.gnss.time import MILLISECOND, SECOND, GpsTime
+from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits.catalog import Orbits
 from rtpos.orbits.states import Grade
 
@@ -155,8 +155,7 @@ class Positioner:
             age_s, source = selection.correction_age_s(time), selection.provider
             if resolution is not None:
                 zenith_delay = report.zenith_delay_of(resolution, prefit.geometry.zenith_delay_m)
-        # The position is of the moment of sampling: at 30 m/s each millisecond of clock is 3 cm.
-        sampled = time - round(prefit.clock_s * 1000) * MILLISECOND
+        sampled = report.moment_of_sampling(prefit)
         solution = Solution(
             time=sampled,
             utc=self._utc_text(sampled),

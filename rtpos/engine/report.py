@@ -10,9 +10,11 @@ from rtpos.engine.track import Result
 from rtpos.estimation import states
 from rtpos.estimation.ambiguities import Outcome, Resolution
 from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, dilution
+from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats
 from rtpos.gnss.coordinates import enu_axes, to_geodetic
 from rtpos.gnss.solution import Dop, Fix, Position, Sky, Solution, Unused, ZenithDelay
+from rtpos.gnss.time import MILLISECOND, GpsTime
 from rtpos.models.geoid import geoid_height_m
 from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade
@@ -33,6 +35,17 @@ def fix_of(result: Result) -> Fix:
         return Fix.BROADCAST
     fixed = result.resolution is not None and result.resolution.outcome is Outcome.FIXED
     return _AS_FIXED[fix] if fixed else fix
+
+
+def moment_of_sampling(prefit: Prefit) -> GpsTime:
+    """The tag less the clock's error, which at 30 m/s is worth 3 cm a millisecond.
+
+    A receiver that keeps its clock within a millisecond keeps its round tags too.
+    """
+    ahead_ms = round(prefit.clock_s * 1000)
+    if abs(ahead_ms) <= 1 and prefit.time % (10 * MILLISECOND) == 0:
+        return prefit.time
+    return prefit.time - ahead_ms * MILLISECOND
 
 
 def position_of(result: Result, frame: str, doubt: Doubt) -> Position:
