@@ -24,6 +24,7 @@ SCENARIO = Scenario(
     duration_s=1200,
     interval_s=2,
     systems="GEC",
+    ssr_error_m=0.007,  # as good as a stream must be for its phase biases to be of use
     faults=(
         Slip(at_s=240, cycles=(1, 1)),
         ClockJump(at_s=480),

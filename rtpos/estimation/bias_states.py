@@ -46,7 +46,9 @@ def _admit_code_biases(process: Process, prefit: Prefit, rows: Ints, code_level:
     slow = level * prefit.roughness[rows] * np.sqrt(level) / even_m
     total = slow + prefit.code_bias_sigma_m[rows] ** 2
     if prefit.baseline is None:
-        total += tuning.CODE_DISTORTION_M[layout.system[rows]] ** 2
+        distortion_m = tuning.CODE_DISTORTION_M[layout.system[rows]]
+        most_m = np.where(prefit.integer[rows], tuning.INTEGER_DISTORTION_M, np.inf)
+        total += np.minimum(distortion_m, most_m) ** 2
     keys = states.CODE_BIAS + layout.carrier[rows]
     process.hold(keys, np.sqrt(total), tuning.SLOW_MULTIPATH_S * total / slow)
 

@@ -37,33 +37,35 @@ def search(
 
     `whiten` is the inverse of `factor`, if the caller has it.
     """
-    strong = _strong_count(factor.diagonal(), standard.success_rate)
+    rates = _success_rates(factor.diagonal(), standard.success_rate)
+    strong = len(rates)
     if strong == 0:
         return Integers(np.empty(0), 0.0, 0, np.empty(0))
     floats, factor = floats[:strong], factor[:strong, :strong]
     whiten = invert_lower(factor) if whiten is None else whiten[:strong, :strong]
     values, best, second = _round(floats, whiten)
-    if _passes(strong, best, second, standard):
+    if _passes(strong, best, second, rates[-1], standard):
         return Integers(values, second / max(best, 1e-6), strong, floats - values)
     levels = _enumerate(floats, factor)
     misfit = floats - levels[-1][0]
     for values, best, second in reversed(levels):
-        if _passes(len(values), best, second, standard):
+        if _passes(len(values), best, second, rates[len(values) - 1], standard):
             return Integers(values, second / max(best, 1e-6), strong, misfit)
     return Integers(np.empty(0), levels[-1][2] / max(levels[-1][1], 1e-6), strong, misfit)
 
 
-def _strong_count(sigma: Floats, success_rate: float) -> int:
-    """How many can be rounded in turn at this success rate (Teunissen 1998)."""
-    rate = 1.0
-    for count, each in enumerate(sigma.tolist()):
+def _success_rates(sigma: Floats, least: float) -> list[float]:
+    """The chance of rounding the first 1, 2, ... all rightly (Teunissen 1998), down to `least`."""
+    rates, rate = [], 1.0
+    for each in sigma.tolist():
         rate *= math.erf(1 / (math.sqrt(8) * each))
-        if rate < success_rate:
-            return count
-    return len(sigma)
+        if rate < least:
+            break
+        rates.append(rate)
+    return rates
 
 
-def _passes(count: int, best: float, second: float, standard: Standard) -> bool:
+def _passes(count: int, best: float, second: float, rate: float, standard: Standard) -> bool:
     """The residuals fit, and the ratio is at least 1 + margin / count.
 
     A fixed ratio would be too lax for five ambiguities and out of reach for a hundred. Antenna
@@ -73,6 +75,8 @@ def _passes(count: int, best: float, second: float, standard: Standard) -> bool:
     misfit_limit = count * (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3  # Wilson-Hilferty χ²
     variance_factor = max(best / count, tuning.FIX_LEAST_VARIANCE_FACTOR)
     margin = standard.margin * variance_factor * (1 if best <= misfit_limit else 2)
+    doubt = (1 - rate) / (1 - tuning.FIX_SURE_RATE)
+    margin += tuning.FIX_DOUBT_HANDICAP * math.log(max(doubt, 1.0))
     fits = variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR
     return fits and second - best >= margin + standard.handicap
 

@@ -15,6 +15,7 @@ SLOW_MULTIPATH_BASELINE_M = 0.3  # more is allowed for where integers will lean 
 SLOW_MULTIPATH_S = 1000.0  # reflectors within a metre or two of the antenna
 # Each make of receiver sees each satellite's code a little differently; by `System`.
 CODE_DISTORTION_M = np.array([0.4, 0.2, 0.05, 0.2, 0.1])
+INTEGER_DISTORTION_M = 0.12  # code biases that come with phase biases leave wide lanes whole
 PHASE_SIGMA_M = 0.002  # tracking noise and fast multipath
 PHASE_SIGMA_RANGE_M = (0.0015, 0.01)  # residuals of fast epochs show less than there is
 PHASE_MULTIPATH_M = 0.002  # its slow part, which would otherwise pass for a change of geometry
@@ -104,7 +105,9 @@ BASE_AGE_RATE_M_S = 0.0005
 # Integer ambiguities.
 FIX_ELEVATION_DEG = 10.0  # lower phases are too often bent by what they graze
 PHASE_BIAS_SIGMA_M = 0.001  # lasting error of one phase, which no averaging removes
-FIX_SUCCESS_RATE = 0.995  # of plain rounding; the search and the margin do better
+FIX_SUCCESS_RATE = 0.96  # of plain rounding, under a cautious model; the margin catches the rest
+FIX_SURE_RATE = 0.995  # below this the margin grows
+FIX_DOUBT_HANDICAP = 3.0  # by this χ² for each factor e in the failure rate
 FIX_MARGIN = 10.0  # in χ²: the runner-up must be e⁵ times less likely
 FIX_RETRY_HANDICAP = 5.0  # for each satellite left out: 2 ln of the dozen that it might have been
 FIX_LEAST_VARIANCE_FACTOR = 0.5  # a close fit can be luck, so it shrinks the margin only so far
