@@ -8,7 +8,8 @@ import numpy as np
 from rtpos.engine.receiver import View
 from rtpos.engine.sources import SourceWatch
 from rtpos.estimation import tuning
-from rtpos.estimation.ambiguities import Resolution, Resolver
+from rtpos.estimation.activity import Activity
+from rtpos.estimation.ambiguities import Outcome, Resolution, Resolver
 from rtpos.estimation.code_solution import CodeSolver, rough_position
 from rtpos.estimation.estimate import LEAST_SATELLITES, Estimate, NoSolutionError
 from rtpos.estimation.handover import hand_over
@@ -41,7 +42,7 @@ class Track:
 
     def __init__(self, model: RangeModel, options: Options) -> None:
         self._model, self._options = model, options
-        self.levels = Noise()
+        self.levels, self._activity = Noise(), Activity()
         self.sources = SourceWatch()
         self.navigator: Navigator | None = None
         self.time: GpsTime | None = None
@@ -91,7 +92,7 @@ class Track:
         self._near_ecef, self.sources, self.jump_s = None, SourceWatch(), 0.0
         code = self._code_solution(view, linearise, elapsed_s)
         navigator, self._holder = self.new_navigator(), HoldingResolver()
-        navigator.begin(code)
+        navigator.begin(code, self._activity)
         try:
             result = self._update(navigator, view, linearise)
         except LostTrackError:
@@ -115,4 +116,6 @@ class Track:
             resolution = self._resolver.resolve(*floats)
         else:
             resolution = self._holder.resolve(*floats, navigator.process.elapsed_s)
+        if navigator.atmosphere.misjudged and resolution.outcome is not Outcome.FIXED:
+            self.navigator = None
         return Result(estimate, resolution, navigator)

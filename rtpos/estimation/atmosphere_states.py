@@ -1,10 +1,9 @@
 """The states for troposphere and ionosphere: over one receiver, or between two."""
 
-import math
-
 import numpy as np
 
 from rtpos.estimation import states, tuning
+from rtpos.estimation.activity import Activity
 from rtpos.estimation.atmosphere import vertical_ionosphere, wet_delay_sigma_m
 from rtpos.estimation.kalman import Rows, Update
 from rtpos.estimation.prefit import Baseline, Prefit
@@ -20,6 +19,8 @@ _PACE = 0.1  # at which a satellite's walk follows its latest steps
 
 class Overhead:
     """Over one receiver. A model gives the ionosphere's level and shape, and data corrects it."""
+
+    misjudged = False
 
     def __init__(self, process: Process, model: Ionosphere) -> None:
         self._process, self._model = process, model
@@ -51,7 +52,7 @@ class Overhead:
             process.start(keys[new], local_m, vertical.local_sigma_m, walk_m)
             process.rate[keys[new]] = 1 / tuning.IONOSPHERE_LOCAL_MEMORY_S
 
-    def learn(self, prefit: Prefit, step: Floats, variance_before: Floats) -> None:
+    def learn(self, prefit: Prefit, step: Floats) -> None:
         """Let each satellite's ionosphere wander as fast as two bands have just seen it to."""
         process, layout = self._process, prefit.layout
         measured = prefit.visible & (np.bincount(layout.owner) > 1)
@@ -76,28 +77,32 @@ class Overhead:
 class Between:
     """Between two receivers. What does not cancel grows with the baseline, and stays near zero."""
 
-    def __init__(self, process: Process, baseline: Baseline) -> None:
-        self._process, self._baseline = process, baseline
-        self._activity = 1.0  # of the ionosphere, against the usual
+    def __init__(self, process: Process, baseline: Baseline, activity: Activity) -> None:
+        self._process, self._baseline, self._activity = process, baseline, activity
+        self._first_sigma_m = self._sigma_m
+
+    @property
+    def misjudged(self) -> bool:
+        """The ionosphere has proved far rougher than the ambiguities were founded on."""
+        return self._sigma_m > max(2 * self._first_sigma_m, tuning.IONOSPHERE_HARMLESS_M)
 
     def begin(self, prefit: Prefit) -> None:
         self._process.start(_TROPOSPHERE[:1], 0.0, wet_delay_sigma_m(self._baseline), 0.0)
+        self._process.start(_PLANE, 0.0, tuning.IONOSPHERE_PLANE_SHARES * self._sigma_m, 0.0)
 
     def admit(self, prefit: Prefit) -> None:
-        baseline = prefit.baseline or self._baseline
-        self._process.hold(_TROPOSPHERE[:1], wet_delay_sigma_m(baseline), tuning.WET_DELAY_MEMORY_S)
-        sigma_m = tuning.IONOSPHERE_PER_BASELINE * baseline.length_m * self._activity
+        self._baseline = prefit.baseline or self._baseline
+        process, sigma_m = self._process, self._sigma_m
+        process.hold(_TROPOSPHERE[:1], wet_delay_sigma_m(self._baseline), tuning.WET_DELAY_MEMORY_S)
         if sigma_m > tuning.NEGLIGIBLE_M:
+            plane_m = tuning.IONOSPHERE_PLANE_SHARES * sigma_m
+            process.hold(_PLANE, plane_m, tuning.IONOSPHERE_LOCAL_MEMORY_S)
             keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[prefit.visible]
-            self._process.hold(keys, sigma_m, tuning.IONOSPHERE_BASELINE_MEMORY_S)
+            process.hold(keys, sigma_m, tuning.IONOSPHERE_BASELINE_MEMORY_S)
 
-    def learn(self, prefit: Prefit, step: Floats, variance_before: Floats) -> None:
-        """If the activity is right, an update moves states by as much as it shrinks them."""
-        kalman = self._process.kalman
-        at = kalman.index[states.SATELLITE_IONOSPHERE :][prefit.layout.sat[prefit.visible]]
-        at = at[at >= 0]
-        shrunk = 1 - kalman.covariance.diagonal()[at] / variance_before[at]
-        moved = np.minimum(step[at] ** 2 / variance_before[at], _LARGEST_SURPRISE * shrunk)
-        surprise = (moved - shrunk).sum() / (tuning.IONOSPHERE_ACTIVITY_ROWS + 2 * shrunk.sum())
-        least, most = tuning.IONOSPHERE_ACTIVITY_RANGE
-        self._activity = min(max(self._activity * math.exp(surprise), least), most)
+    def learn(self, prefit: Prefit, step: Floats) -> None:
+        self._activity.watch(prefit, self._baseline.length_m)
+
+    @property
+    def _sigma_m(self) -> float:
+        return self._activity.per_metre * self._baseline.length_m

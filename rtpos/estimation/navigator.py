@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.estimation import states, tuning
+from rtpos.estimation.activity import Activity
 from rtpos.estimation.ambiguities import NO_CANDIDATES, Candidates
 from rtpos.estimation.arcs import Arcs
 from rtpos.estimation.atmosphere_states import Between, Overhead
@@ -44,7 +45,7 @@ class Navigator:
         self.options = options
         self.kalman = Kalman()
         self.process = Process(self.kalman, options)
-        self._atmosphere: Overhead | Between = Overhead(self.process, ionosphere)
+        self.atmosphere: Overhead | Between = Overhead(self.process, ionosphere)
         self.arcs = Arcs(self.process)
         self.weights = Weights(levels)
         self.slips = _NO_ROWS  # the rows that the last update showed to have slipped
@@ -57,13 +58,13 @@ class Navigator:
     def position(self) -> Floats:
         return self.kalman.x[states.POSITION].copy()
 
-    def begin(self, code: Estimate) -> None:
+    def begin(self, code: Estimate, activity: Activity) -> None:
         """Start from a code solution, of which only the place and speed are kept."""
         prefit = code.prefit
         if prefit.baseline is not None:
-            self._atmosphere = Between(self.process, prefit.baseline)
+            self.atmosphere = Between(self.process, prefit.baseline, activity)
         self.process.begin(code.x[states.POSITION], code.x[states.VELOCITY])
-        self._atmosphere.begin(prefit)
+        self.atmosphere.begin(prefit)
         begin_biases(self.process, prefit)
 
     def advance(self, elapsed_s: float) -> None:
@@ -93,14 +94,13 @@ class Navigator:
             raise LostTrackError
         if self.options.linked:
             self.bridge = bridge(kalman)
-        variance = kalman.covariance.diagonal().copy()
         kalman.apply(update)
         if jump_s:
             self._settle_timing(jump_s, timing_s)
         if codes:
             self.weights.learn(prefit, chosen, weighing, update, kalman, self._since_code_s)
             self._since_code_s = 0.0
-        self._atmosphere.learn(prefit, update.step, variance)
+        self.atmosphere.learn(prefit, update.step)
         estimate = self._conclude(prefit, chosen, update)
         if self.options.linked:
             kalman.link = kalman.covariance.copy()
@@ -113,7 +113,7 @@ class Navigator:
         code = (prefit.visible[prefit.layout.owner] & np.isfinite(prefit.code_m)).nonzero()[0]
         phase = code[np.isfinite(prefit.phase_m[code])]
         admit_biases(self.process, prefit, code, self.weights.levels.variance)
-        self._atmosphere.admit(prefit)
+        self.atmosphere.admit(prefit)
         new_arcs = self.arcs.admit(prefit, phase)
         if not (new_arcs or with_all_code) and len(phase) >= max(0.75 * len(code), _CARRYING):
             code = self._due(prefit, code)

@@ -71,10 +71,13 @@ IONOSPHERE_LOCAL_SHARE = 0.6  # what no plane explains, against the model's erro
 IONOSPHERE_LOCAL_WALK_M = (0.0012, 0.008)  # the least, and the first; it then follows the data
 IONOSPHERE_LOCAL_MEMORY_S = 14400.0  # about a pass
 IONOSPHERE_MODEL_EVERY_S = 900.0  # a model's errors last, so it is consulted seldom
-IONOSPHERE_PER_BASELINE = 1e-6  # between two receivers, per metre: an active mid-latitude day
+# Between two receivers, per metre of baseline.
+IONOSPHERE_PER_BASELINE = 1e-6  # a fair mid-latitude day, until two bands have measured it
+IONOSPHERE_PER_BASELINE_RANGE = (0.7e-6, 20e-6)  # from a quiet night to a storm
+# Of that, for what all satellites share: the wide gradient, and the receivers' unequal slants.
+IONOSPHERE_PLANE_SHARES = np.array([0.7, 2.5, 2.5])
 IONOSPHERE_BASELINE_MEMORY_S = 900.0  # travelling disturbances
-IONOSPHERE_ACTIVITY_RANGE = (0.6, 10.0)  # that figure follows the data, from night to storm
-IONOSPHERE_ACTIVITY_ROWS = 10.0  # how many well-checked rows it takes to move it
+IONOSPHERE_HARMLESS_M = 0.025  # an eighth of a cycle misleads no ambiguity
 NEGLIGIBLE_M = 0.001  # an error smaller than this needs no state
 
 # Orbits and clocks.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtpos import BASE, ROVER
-from rtpos.gnss.observations import Weather
+from rtpos.gnss.observations import Epoch, Weather
 from rtpos.simulation.faults import Blockage, ClockJump, Outage, Slip
 from tests.support.engine_runs import rows_of, simulate, wavelength_m
 
@@ -202,3 +202,23 @@ def test_cold_starts_in_heavy_noise_give_no_wrong_fix(bands):
     ]
     assert sum(run.wrong_fixes() for run in runs) == 0
     assert any(run.share("rtk_fixed") for run in runs)
+
+
+def test_a_rough_ionosphere_is_measured_and_then_gives_right_fixes():
+    scene = {"base_enu_m": (14_000.0, 14_000.0, 50.0), "ionosphere": 4, "speed_m_s": 0}
+    run = near(**scene, duration_s=1200, interval_s=10, base_interval_s=10).run(mode="rtk")
+    assert run.during(900).share("rtk_fixed") > 0.9
+    assert run.wrong_fixes() == 0
+
+
+def test_a_sure_fix_outlasts_a_sky_too_small_to_find_it():
+    streams = near(systems="G", bands=1, duration_s=200, speed_m_s=1)
+    highest = streams.run().last.sky
+    five = highest.sat[np.argsort(-highest.elevation_rad)[:5]]
+
+    def narrowed(epoch):
+        return rows_of(epoch, np.isin(epoch.sat, five))
+
+    late = streams.changed(narrowed, Epoch, ROVER, start_s=180).run(mode="rtk").during(180)
+    assert_fixed_throughout(late, 0.1)
+    assert "rtk_fixed" not in streams.changed(narrowed, Epoch, ROVER).run(mode="rtk").fixes
