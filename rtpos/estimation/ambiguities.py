@@ -112,7 +112,9 @@ class Resolver:
             self._bases[key] = basis.z
             # Each further attempt is one more chance for wrong integers to pass.
             handicap = tuning.FIX_RETRY_HANDICAP * attempt
-            standard = Standard(tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN, handicap)
+            standard = Standard(
+                tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN, handicap, tuning.FIX_SURE_RATE
+            )
             integers = search(basis.design @ x[among.at], basis.factor, standard, basis.whiten)
             wide_lanes = max(len(between) - directions, 0)
             resolution = _condition(x, covariance, among.at, basis, integers, wide_lanes, up)
@@ -174,7 +176,7 @@ def _condition(
     enough = narrow_lanes and after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal
     if enough and _tight(after, up):
         outcome = Outcome.FIXED
-    elif count < integers.strong:
+    elif count < integers.strong and integers.strong - wide_lanes >= tuning.FIX_LEAST_AMBIGUITIES:
         outcome = Outcome.PARTLY if count else Outcome.AMBIGUOUS
     else:
         outcome = Outcome.IMPRECISE

@@ -19,6 +19,7 @@ class Standard(NamedTuple):
     success_rate: float
     margin: float  # in χ², between the best candidate and the next
     handicap: float = 0.0  # more χ², which a poor fit does not multiply
+    sure_rate: float = 0.0  # below this success rate the margin grows
 
 
 class Integers(NamedTuple):
@@ -75,7 +76,7 @@ def _passes(count: int, best: float, second: float, rate: float, standard: Stand
     misfit_limit = count * (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3  # Wilson-Hilferty χ²
     variance_factor = max(best / count, tuning.FIX_LEAST_VARIANCE_FACTOR)
     margin = standard.margin * variance_factor * (1 if best <= misfit_limit else 2)
-    doubt = (1 - rate) / (1 - tuning.FIX_SURE_RATE)
+    doubt = (1 - rate) / (1 - standard.sure_rate)
     margin += tuning.FIX_DOUBT_HANDICAP * math.log(max(doubt, 1.0))
     fits = variance_factor <= tuning.FIX_MOST_VARIANCE_FACTOR
     return fits and second - best >= margin + standard.handicap
