@@ -56,19 +56,22 @@ class Cost(NamedTuple):
     epochs: int
 
 
-def cost(command: list[str], folder: Path, runs: int) -> Cost:
-    """The cheapest of some runs, and how many solution lines the command prints."""
-    costs = []
-    for _ in range(runs):
-        with tempfile.TemporaryFile() as out:
-            child = subprocess.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL)
-            _, status, usage = os.wait4(child.pid, 0)
-            if status:
-                sys.exit(f"failed: {' '.join(command)}")
-            out.seek(0)
-            epochs = sum(not line.startswith(b"%") and b'"none"' not in line for line in out)
-        costs.append(Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, epochs))
-    return min(costs)
+def cost(command: list[str], folder: Path) -> Cost:
+    """One run, and how many solution lines it prints."""
+    with tempfile.TemporaryFile() as out:
+        child = subprocess.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            sys.exit(f"failed: {' '.join(command)}")
+        out.seek(0)
+        epochs = sum(not line.startswith(b"%") and b'"none"' not in line for line in out)
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, epochs)
+
+
+def in_turn(first: list[str], second: list[str], folder: Path, runs: int) -> tuple[Cost, Cost]:
+    """The cheapest run of each. They take turns, as a machine's speed drifts."""
+    costs = [(cost(first, folder), cost(second, folder)) for _ in range(runs)]
+    return min(pair[0] for pair in costs), min(pair[1] for pair in costs)
 
 
 def unpack(files: dict[str, str], data: Path, folder: Path) -> None:
@@ -89,26 +92,25 @@ def ppp(data: Path, folder: Path, runs: int) -> None:
     unpack(PPP_FILES, data, folder)
     (folder / "ppp.conf").write_text(PPP_OPTIONS)
     inputs = [name for name in PPP_FILES if not name.endswith(".atx")]
-    theirs = cost(["rnx2rtkp", "-k", "ppp.conf", *inputs], folder, runs)
-    ours = cost([*REPLAY, *PPP_FILES, "--mode", "ppp", "--systems", "GRE"], folder, runs)
-    report("esbc/, kinematic PPP", ours, theirs, 1.25)
+    theirs = ["rnx2rtkp", "-k", "ppp.conf", *inputs]
+    ours = [*REPLAY, *PPP_FILES, "--mode", "ppp", "--systems", "GRE"]
+    report("esbc/, kinematic PPP", *in_turn(ours, theirs, folder, runs), 1.25)
 
 
 def rtk(data: Path, folder: Path, runs: int) -> None:
     unpack(RTK_FILES, data, folder)
     options = ["-p", "2", "-f", "3", "-m", "7", "-sys", "G,R,E,C,J", "-r", *NAGOYA_BASE]
-    theirs = cost(["rnx2rtkp", *options, *RTK_FILES], folder, runs)
+    theirs = ["rnx2rtkp", *options, *RTK_FILES]
     base = ["--base", "base.obs", "--base-position=" + ",".join(NAGOYA_BASE)]
-    ours = cost([*REPLAY, "rover.obs", "base.nav", *base, "--mode", "rtk"], folder, runs)
-    report("nagoya/, kinematic RTK", ours, theirs, 0.6)
+    ours = [*REPLAY, "rover.obs", "base.nav", *base, "--mode", "rtk"]
+    report("nagoya/, kinematic RTK", *in_turn(ours, theirs, folder, runs), 0.6)
 
 
 def scaling(data: Path, folder: Path, runs: int) -> None:
     """A tenth of the day beside all of it."""
     unpack(PPP_FILES, data, folder)
     command = [*REPLAY, *PPP_FILES, "--mode", "ppp", "--systems", "GRE"]
-    tenth = cost([*command, "--end", "2020-06-25T02:23:30"], folder, runs)
-    whole = cost(command, folder, runs)
+    tenth, whole = in_turn([*command, "--end", "2020-06-25T02:23:30"], command, folder, runs)
     print(
         f"{whole.epochs} epochs against {tenth.epochs}: {whole.cpu_s / tenth.cpu_s:.1f} times the "
         f"CPU (target 10.5), {whole.memory_mb:.0f} MB against {tenth.memory_mb:.0f} MB"
