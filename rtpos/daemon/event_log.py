@@ -13,6 +13,8 @@ _LEVELS = {
     "ocean_loading": "warning",
     "filter_restart": "warning",
     "no_week": "warning",
+    "scrambled": "warning",
+    "unsupported_message": "warning",
     "input_down": "warning",
     "epochs_shed": "warning",
     "input_overflow": "warning",

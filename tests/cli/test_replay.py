@@ -12,6 +12,7 @@ from rtpos.daemon.replay import Replay
 from rtpos.engine.engine import Engine
 from rtpos.formats.playback import Playback
 from tests.support.daemon import RTPOS, environment, in_process
+from tests.support.receiver_logs import sbf_block
 from tests.support.tiny_logs import NOON, write_log
 
 # Five epochs. Their ephemerides came before them in the log.
@@ -34,6 +35,14 @@ def test_window_is_inclusive_and_keeps_the_orbits_before_it(replay, log):
     assert status == 0
     assert [position["gps_tow"] for position in positions] == list(range(483_900, 484_021, 30))
     assert all(position["lat"] == pytest.approx(31.82406, abs=1e-4) for position in positions)
+
+
+def test_a_log_of_unreadable_measurements_says_what_to_switch_on(replay, tmp_path):
+    log = tmp_path / "meas3.sbf"
+    log.write_bytes(sbf_block(4109, bytes(20)) * 5)
+    status, _, err = replay(log)
+    assert status == 1
+    assert "switch MeasEpoch on" in err
 
 
 def test_reading_stops_after_the_end(tmp_path):
