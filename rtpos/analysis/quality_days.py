@@ -89,7 +89,7 @@ def _span(path: Path, kind: FileKind, date: GpsTime | None) -> Span | None:
     if kind is FileKind.RAW_LOG and survey(path, date or from_unix(host.time())).date is None:
         return None
     days = set()
-    for message, _ in Playback([path], date=date):
+    for message, _ in Playback([path], date=date, redate=True):
         if isinstance(message, Epoch):
             return Span(day_of(message.time), day_of(message.time), measurements=True)
         if isinstance(message, Ephemeris):

@@ -47,7 +47,7 @@ def day_of(time: GpsTime) -> int:
 def check_run(
     files: Sequence[Path], settings: QualitySettings, progress: Callable[[float], None]
 ) -> Findings:
-    playback = Playback(files, date=settings.date)
+    playback = Playback(files, date=settings.date, redate=True)
     run = _Run(settings)
     for message, source in playback:
         if not isinstance(message, Epoch):

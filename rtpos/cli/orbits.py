@@ -67,7 +67,7 @@ def command(**values: Any) -> None:
     sats = values["satellites"] or range(SATELLITE_COUNT)
     sampler = OrbitSampler(sat for sat in sats if system_of(sat).letter in systems)
     playback = Playback(
-        values["files"], (), values["date"], centre_of_mass=values["centre_of_mass"]
+        values["files"], (), values["date"], centre_of_mass=values["centre_of_mass"], redate=True
     )
     try:
         with progress_bar("reading") as show:

@@ -40,7 +40,8 @@ class Playback:
     """Products first and whole; then all that has a time, merged in GNSS time order.
 
     `date` dates raw logs that carry no week. `centre_of_mass` is what the SSR orbits in raw logs
-    refer to. InputError names a file that cannot be read.
+    refer to. `redate` mends the first epochs of a recording made under a wrong host date, at the
+    cost of an exact replay. InputError names a file that cannot be read.
     """
 
     def __init__(
@@ -50,8 +51,9 @@ class Playback:
         date: GpsTime | None = None,
         *,
         centre_of_mass: bool = False,
+        redate: bool = False,
     ) -> None:
-        self._date = date
+        self._date, self._redate = date, redate
         self._fallback = from_unix(host.time()) if date is None else date
         self._products: list[tuple[Path, FileKind]] = []
         self._timed_files: list[TimedFile] = []
@@ -124,7 +126,7 @@ class Playback:
                 self._notices.append(Notice("recording_cut", f"{path}: skipped: it has no header"))
         for parts in runs.values():
             in_order = [parts[number] for number in sorted(parts)]
-            self._timed_files.append(RecordedRun(in_order, source, self._date))
+            self._timed_files.append(RecordedRun(in_order, source, self._date, self._redate))
 
     def _date_logs(self) -> None:
         """Give the logs that carry no week the date of the other files."""

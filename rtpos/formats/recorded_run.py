@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from rtpos.formats.files import FileKind, identify, open_binary, read_messages
+from rtpos.formats.raw_log import DATE_SEARCH_BYTES
 from rtpos.formats.recording import Arrival, DaemonEvent, Header, ModelFile, read_records
 from rtpos.formats.stream_set import StreamSet
 from rtpos.gnss.errors import InputError
@@ -53,10 +54,13 @@ def read_header(path: Path) -> Header | None:
 
 
 def read_run(
-    paths: Sequence[Path], date: GpsTime | None, progress: Callable[[float], None]
+    paths: Sequence[Path], date: GpsTime | None, redate: bool, progress: Callable[[float], None]
 ) -> Iterator[Step]:
-    """The steps of one run's files, which are in order. `date` overrides the recorded one."""
-    run = _Run(date)
+    """The steps of one run's files, which are in order. `date` overrides the recorded one.
+
+    With `redate`, what came before the streams gave their week has that week, and not the host's.
+    """
+    run = _Run()
     for done, path in enumerate(paths):
         with open_binary(path) as file:
             for record in read_records(file, str(path)):
@@ -65,7 +69,8 @@ def read_run(
                     case Arrival():
                         yield from run.arrive(record)
                     case Header():
-                        yield from run.begin(record)
+                        stated = date or record.date or (_date_in(path) if redate else None)
+                        yield from run.begin(record, stated)
                     case ModelFile() if not run.continued:
                         yield from ((message, ROVER) for message in _read_model(record))
                     case DaemonEvent():
@@ -74,23 +79,34 @@ def read_run(
                         yield record, ROVER
 
 
+def _date_in(path: Path) -> GpsTime | None:
+    """The date that the streams give near the start of a file, if they do."""
+    run, searched = _Run(), 0
+    with open_binary(path) as file:
+        for record in read_records(file, str(path)):
+            if isinstance(record, Header):
+                list(run.begin(record, None))
+            elif isinstance(record, Arrival):
+                list(run.arrive(record))
+                searched += len(record.data)
+            if run.streams.context.dated or searched > DATE_SEARCH_BYTES:
+                break
+    return run.streams.context.now if run.streams.context.dated else None
+
+
 class _Run:
-    def __init__(self, date: GpsTime | None) -> None:
+    def __init__(self) -> None:
         self.continued = False  # whether the present file follows the last with nothing lost
-        self._date = date
         self._part: int | None = None
         self._sources: tuple[Source, ...] = ()
-        self._streams = StreamSet(0, StreamContext())
+        self.streams = StreamSet(0, StreamContext())
 
-    def begin(self, header: Header) -> Iterator[Step]:
+    def begin(self, header: Header, date: GpsTime | None) -> Iterator[Step]:
         self.continued = self._part == header.part - 1
         self._part = header.part
         if not self.continued:
-            date = header.date if self._date is None else self._date
             self._sources = header.sources
-            self._streams = StreamSet(
-                len(header.sources), StreamContext(date, header.fallback_date)
-            )
+            self.streams = StreamSet(len(header.sources), StreamContext(date, header.fallback_date))
             yield Start(header.settings, header.state), ROVER
 
     def arrive(self, arrival: Arrival) -> Iterator[Step]:
@@ -98,7 +114,7 @@ class _Run:
             yield Notice("damaged_record", "skipped recorded bytes of an unknown input"), ROVER
             return
         source = self._sources[arrival.input]
-        for item in marking_shed(self._streams.feed(arrival.input, arrival.data), arrival.shed):
+        for item in marking_shed(self.streams.feed(arrival.input, arrival.data), arrival.shed):
             yield item, source
 
 

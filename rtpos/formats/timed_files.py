@@ -66,12 +66,14 @@ class LogFile(TimedFile):
 class RecordedRun(TimedFile):
     """The files of one run of a daemon. As a base, it gives only what its own receiver sent."""
 
-    def __init__(self, paths: Sequence[Path], source: Source, date: GpsTime | None) -> None:
+    def __init__(
+        self, paths: Sequence[Path], source: Source, date: GpsTime | None, redate: bool
+    ) -> None:
         super().__init__(paths, source)
-        self._date = date
+        self._date, self._redate = date, redate
 
     def steps(self) -> Iterator[Step]:
-        steps = read_run(self.paths, self._date, self._report)
+        steps = read_run(self.paths, self._date, self._redate, self._report)
         if self.source.role is Role.ROVER:
             return steps
         return ((item, BASE) for item, source in messages_of(steps) if source.role is Role.ROVER)

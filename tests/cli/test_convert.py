@@ -215,3 +215,18 @@ def test_wrong_usage_is_named(tmp_path, monkeypatch, capsys, options, cause):
     monkeypatch.chdir(tmp_path)
     assert convert(track(tmp_path, [0]), *options) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("weeks_off", [-5, 400])
+def test_a_recording_made_under_a_wrong_host_date_keeps_every_epoch(data, tmp_path, weeks_off):
+    log, path = tmp_path / "log", tmp_path / "run.rec"
+    log.write_bytes((data / "stromlo/STR2.rtcm3").read_bytes()[:20_000])  # an epoch, then orbits
+    host_date = (2009 + weeks_off) * WEEK
+    header = recording.Header(
+        run="run", part=0, sources=(ROVER,), settings={}, date=None, fallback_date=host_date
+    )
+    records = header, recording.Arrival(0, 0, log.read_bytes()), recording.Arrival(0, 0, b"")
+    path.write_bytes(recording.FIRST_LINE + b"".join(map(recording.encode_record, records)))
+    assert convert(path, "--obs", tmp_path / "out.rnx") == 0
+    assert {epoch.time // WEEK for epoch in read(tmp_path / "out.rnx", Epoch)} == {2009}
+    assert_same_observations(tmp_path / "out.rnx", log)

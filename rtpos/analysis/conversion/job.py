@@ -59,7 +59,7 @@ def convert(
     progress: Callable[[float], None] = lambda fraction: None,
     notify: Callable[[Notice], None] = lambda notice: None,
 ) -> Result:
-    playback = Playback(request.files, date=request.date)
+    playback = Playback(request.files, date=request.date, redate=True)
     _check_destinations(request)
     scratch = request.obs.scratch_folder if request.obs else None
     with _blamed_on(scratch), tempfile.TemporaryFile(dir=scratch) as spool:
