@@ -16,6 +16,7 @@ from rtpos.daemon.datum import Datum
 from rtpos.daemon.event_log import log_event
 from rtpos.daemon.feeds import Feeds
 from rtpos.daemon.intake import Piece
+from rtpos.daemon.memory import keep_trimmed
 from rtpos.daemon.outputs.publisher import Publisher
 from rtpos.daemon.recorder import Recorder
 from rtpos.daemon.state_file import StateFile
@@ -96,12 +97,13 @@ class Daemon:
                 work = group.create_task(self._work())
                 group.create_task(self._keep_state(finished))
                 watchdog = group.create_task(systemd.feed_watchdog(self._describe))
+                trimming = group.create_task(keep_trimmed())
                 ends = group.create_task(self._feeds.run()), group.create_task(stop.wait())
                 systemd.notify("READY=1")
                 log.info("started", inputs=[str(health.address) for health in self._intake.inputs])
                 await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
                 systemd.notify("STOPPING=1")
-                for task in (*ends, watchdog):
+                for task in (*ends, watchdog, trimming):
                     task.cancel()
                 self._intake.close()
                 await asyncio.wait([work], timeout=STOP_TIMEOUT_S if stop.is_set() else None)

@@ -55,6 +55,7 @@ class Engine:
         self._restored: GpsTime | None = None  # when a restored filter was saved
         self._counts: Counter[str] = Counter()
         self._notices: Counter[str] = Counter()  # in this minute
+        self._last_notice: Notice | None = None
 
     def process(self, message: Message, source: Source = ROVER) -> list[Solution | Event]:
         """Take in one message. Each rover epoch gives its events, then exactly one solution."""
@@ -137,7 +138,8 @@ class Engine:
                 if kind == "station_event" and source.role is Role.ROVER:
                     self._positioner.restart()
                 self._notices[kind] += 1
-                if self._notices[kind] <= _NOTICES_PER_MINUTE:
+                repeated, self._last_notice = message == self._last_notice, message
+                if self._notices[kind] <= _NOTICES_PER_MINUTE and not repeated:
                     return [Event(kind, self._now, text, {"input": source.name})]
                 self._counts[kind] += 1
             case Weather() if source.role is Role.ROVER:
@@ -172,6 +174,7 @@ class Engine:
             return Solved(self._positioner.no_solution(time, reason), [])
         if self._now is None or time // MINUTE != self._now // MINUTE:
             self._notices.clear()
+            self._last_notice = None
         observed, events = self._observe(epoch)
         events += observed.screened.events + self._bases.choose(time)
         solved = self._positioner.solve(observed, self._bases.chosen)

@@ -6,6 +6,7 @@ from rtpos.engine.base import Base
 from rtpos.engine.settings import Mode
 from rtpos.engine.track import Result
 from rtpos.estimation.ambiguities import Outcome, Resolution
+from rtpos.formats.has.blocks import PROVIDER as HAS_PROVIDER
 from rtpos.gnss.solution import Fix
 from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.orbits.selection import Selection
@@ -54,8 +55,10 @@ def alone(fix: Fix, result: Result, selection: Selection, mode: Mode) -> str | N
     if 2 * np.count_nonzero(result.estimate.prefit.unmounted) > len(result.estimate.used):
         return "no ANTEX file gives the satellites' antennas, which these orbits need"
     if not selection.has_phase_biases:
-        precise = selection.grade.max() == Grade.PRECISE.value
-        return f"the {'products have' if precise else 'SSR stream has'} no phase biases"
+        if selection.grade.max() == Grade.PRECISE.value:
+            return "the products have no phase biases"
+        has = selection.provider == HAS_PROVIDER
+        return f"{HAS_PROVIDER if has else 'the SSR stream'} has no phase biases"
     if result.resolution.outcome is Outcome.TOO_FEW:
         return "too few satellites have phase biases that allow integers"
     return _unfixed(result.resolution)

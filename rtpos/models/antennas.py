@@ -17,6 +17,7 @@ NO_RADOME = "NONE"
 
 Band = tuple[int, int]  # system and band
 _BANDS: list[Band] = [(system, band) for system, band in np.argwhere(CENTRE_HZ > 0).tolist()]
+_GLONASS_CDMA = {(System.GLONASS, band) for band in (3, 4, 6)}  # unused, so not worth a note
 _NEVER = 2**63
 
 
@@ -56,7 +57,7 @@ class ReceiverAntenna:
         for band in _BANDS:
             used = _stand_in(band, calibration)
             self._index[band] = patterns.index(calibration.patterns[used])
-            if CENTRE_HZ[used] != CENTRE_HZ[band]:
+            if CENTRE_HZ[used] != CENTRE_HZ[band] and band not in _GLONASS_CDMA:
                 borrowers[used].append(_band_name(band))
         self.notes = notes + [
             f"{self.name} has no calibration for {', '.join(names)}: using {_band_name(used)}"

@@ -19,7 +19,7 @@ from rtpos.orbits.span import NEVER, Span, span_around
 # Spent ephemerides are dropped as epochs pass. These bounds hold where no epoch comes.
 MOST_PER_SATELLITE = 8192  # eight weeks of Galileo's, from navigation files given up front
 MOST_FROM_CORRECTIONS = 256  # a correction stream flows on while the receiver is down
-_TIDY_FROM = 12  # per satellite; fewer are left alone, so one wild epoch time costs nothing
+_TIDY_FROM = 4  # per satellite; fewer are left alone, so one wild epoch time costs nothing
 _SAVED_PER_SATELLITE = 4  # enough for corrections that lag behind the broadcast
 _SECOND_CHOICE_DELAY = HOUR  # F/NAV serves only where I/NAV is this much older
 _SAME_CLOCK_S = 1e-10  # formats round the same ephemeris differently
