@@ -65,7 +65,7 @@ class Part(NamedTuple):
     horizontal_m: float  # 95th percentiles
     vertical_m: float
     covered: float  # the share of horizontal errors inside the stated 95% ellipse
-    resident_mb: float
+    resident_mb: float  # the most at any of its epochs
 
 
 class Meter:
@@ -75,6 +75,7 @@ class Meter:
         self._simulation = simulation
         self._rows: list[tuple[float, float, float]] = []
         self._fixes: Counter[str] = Counter()
+        self._pages = 0
 
     def add(self, item: Solution | Event) -> None:
         if isinstance(item, Event):
@@ -85,6 +86,7 @@ class Meter:
         if len(self.parts) + 1 <= PARTS * progress < PARTS:
             self.close_part()
         self._fixes[item.fix] += 1
+        self._pages = max(self._pages, int(Path("/proc/self/statm").read_text().split()[1]))
         if item.position:
             error = simulation.error_enu(item)
             chi_2 = error[:2] @ np.linalg.solve(item.position.covariance_enu[:2, :2], error[:2])
@@ -92,12 +94,11 @@ class Meter:
 
     def close_part(self) -> None:
         rows = np.array(self._rows or [(math.inf,) * 3])
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
         part = Part(
             len(self._rows) / math.ceil(len(self._simulation.times) / PARTS),
             *np.percentile(rows[:, :2], 95, axis=0, method="higher"),
             np.mean(rows[:, 2] < -2 * math.log(0.05)),
-            pages * os.sysconf("SC_PAGE_SIZE") / 1e6,
+            self._pages * os.sysconf("SC_PAGE_SIZE") / 1e6,
         )
         self.parts.append(part)
         day = len(self.parts) * self._simulation.scenario.duration_s / PARTS / DAY_S
@@ -107,7 +108,7 @@ class Meter:
             f" {100 * part.vertical_m:9.1f} {part.covered:8.1%} {part.resident_mb:7.1f}  {fixes}",
             flush=True,
         )
-        self._rows, self._fixes = [], Counter()
+        self._rows, self._fixes, self._pages = [], Counter(), 0
 
 
 def failures(meter: Meter) -> Iterator[str]:
