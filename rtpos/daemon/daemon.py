@@ -94,10 +94,10 @@ class Daemon:
         finished = asyncio.Event()
         try:
             async with asyncio.TaskGroup() as group:
+                trimming = group.create_task(keep_trimmed())
                 work = group.create_task(self._work())
                 group.create_task(self._keep_state(finished))
                 watchdog = group.create_task(systemd.feed_watchdog(self._describe))
-                trimming = group.create_task(keep_trimmed())
                 ends = group.create_task(self._feeds.run()), group.create_task(stop.wait())
                 systemd.notify("READY=1")
                 log.info("started", inputs=[str(health.address) for health in self._intake.inputs])
