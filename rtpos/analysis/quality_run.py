@@ -10,11 +10,11 @@ import numpy as np
 
 from rtpos.analysis.quality_series import Thinned, points_of
 from rtpos.analysis.quality_sky import SkyWatch
-from rtpos.formats.playback import TAG_TOLERANCE, Playback
+from rtpos.formats.playback import Playback
 from rtpos.gnss.messages import Message, Notice, Role, Source
 from rtpos.gnss.observations import Epoch, StationInfo
 from rtpos.gnss.satellites import SYSTEM_LETTERS, UNKNOWN_CHANNEL
-from rtpos.gnss.time import DAY, GpsTime
+from rtpos.gnss.time import DAY, TAG_TOLERANCE, GpsTime
 from rtpos.screening.meter import QualityMeter
 from rtpos.screening.screen import Screen
 from rtpos.screening.tally import Tally

@@ -12,13 +12,13 @@ from rtpos.daemon.datum import Datum
 from rtpos.daemon.supervision import process, start_engine
 from rtpos.engine.engine import Engine
 from rtpos.engine.settings import Settings
-from rtpos.formats.playback import TAG_TOLERANCE, Playback
+from rtpos.formats.playback import Playback
 from rtpos.formats.recorded_run import Shed, Start
 from rtpos.gnss.errors import InputError
 from rtpos.gnss.messages import Role, Source
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.solution import Event, Solution
-from rtpos.gnss.time import SECOND, GpsTime
+from rtpos.gnss.time import SECOND, TAG_TOLERANCE, GpsTime
 
 BASE_LEAD = 60 * SECOND  # a sparse base's last epoch before the window still serves its first
 

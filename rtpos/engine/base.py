@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from rtpos.engine.receiver import TAG_TOLERANCE, Observed, Receiver, View
+from rtpos.engine.receiver import Observed, Receiver, View
 from rtpos.engine.settings import Settings
 from rtpos.estimation.code_solution import CodeSolver, rough_position
 from rtpos.estimation.estimate import LEAST_SATELLITES, NoSolutionError
@@ -14,7 +14,7 @@ from rtpos.estimation.range_model import Models
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.gnss.observations import Epoch, StationInfo
 from rtpos.gnss.solution import Event
-from rtpos.gnss.time import MINUTE, SECOND, GpsTime
+from rtpos.gnss.time import MINUTE, SECOND, TAG_TOLERANCE, GpsTime
 
 OLDEST = 40 * SECOND  # lets a base send every 30 s and be late
 _KEPT_EPOCHS = 64  # for a rover that arrives after its base

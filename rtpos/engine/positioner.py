@@ -8,14 +8,14 @@ from typing import NamedTuple
 from rtpos.engine import report, why
 from rtpos.engine.base import Base
 from rtpos.engine.doubt import Doubt
-from rtpos.engine.receiver import TAG_TOLERANCE, Observed, Receiver, View
+from rtpos.engine.receiver import Observed, Receiver, View
 from rtpos.engine.settings import Settings
 from rtpos.engine.track import ContradictedError, Result, Track
 from rtpos.estimation.estimate import NoSolutionError
 from rtpos.estimation.prefit import between_receivers
 from rtpos.estimation.process import Options
 from rtpos.gnss.solution import Event, Fix, Sky, Solution
-from rtpos.gnss.time import SECOND, GpsTime
+from rtpos.gnss.time import SECOND, TAG_TOLERANCE, GpsTime
 from rtpos.orbits.catalog import Orbits
 from rtpos.orbits.states import Grade
 

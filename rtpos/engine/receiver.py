@@ -15,14 +15,13 @@ from rtpos.gnss.constants import SPEED_OF_LIGHT
 from rtpos.gnss.observations import Epoch, StationInfo
 from rtpos.gnss.satellites import SATELLITE_COUNT, SYSTEM_OF, UNKNOWN_CHANNEL, System
 from rtpos.gnss.solution import Event
-from rtpos.gnss.time import MILLISECOND, GpsTime, from_seconds
+from rtpos.gnss.time import TAG_TOLERANCE, GpsTime, from_seconds
 from rtpos.orbits.selection import Selection
 from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
 from rtpos.screening.hatch import Hatch, Smoothed
 from rtpos.screening.screen import Screen
 from rtpos.screening.screened import Screened
 
-TAG_TOLERANCE = 20 * MILLISECOND  # how far a receiver's tags may stray from the round time
 _TYPICAL_TRAVEL_S = 0.075
 
 

@@ -38,7 +38,7 @@ def restore_filter(saved: Arrays, track: Track, rover: Receiver) -> None:
         if name not in saved or saved[name].shape != shape:
             raise InputError(f"its filter has no valid {name!r}")
     known = keys.dtype.kind == "i" and ((keys >= 0) & (keys < states.KEY_COUNT)).all()
-    if not known or not np.array_equal(keys[: len(states.RECEIVER_KEYS)], states.RECEIVER_KEYS):
+    if not known or not np.array_equal(keys[: states.RECEIVER_COUNT], states.RECEIVER_KEYS):
         raise InputError("its filter has unknown states")
     for name, table in tables.items():
         table[...] = saved[name]

@@ -5,7 +5,6 @@ import numpy as np
 from rtpos.estimation import tuning
 from rtpos.estimation.estimate import LEAST_SATELLITES, median
 from rtpos.estimation.prefit import Prefit
-from rtpos.gnss.arrays import Ints
 from rtpos.gnss.satellites import SATELLITE_COUNT
 from rtpos.gnss.time import SECOND, GpsTime
 
@@ -27,7 +26,7 @@ class Activity:
         if self._time is not None and prefit.time - self._time < _SPAN:
             return
         spans = (prefit.time - (self._time or 0)) / _SPAN
-        layout, first = prefit.layout, _paired(prefit)
+        layout, first = prefit.layout, prefit.layout.first[prefit.multi_band]
         sat, second = layout.row_sat[first], first + 1
         slant_m = prefit.phase_m[first] - prefit.phase_m[second]
         slant_m /= layout.ionosphere[second] - layout.ionosphere[first]
@@ -44,9 +43,3 @@ class Activity:
             seen = max(seen, self.per_metre + _CALMING * (seen - self.per_metre))
             least, most = tuning.IONOSPHERE_PER_BASELINE_RANGE
             self.per_metre = min(max(seen, least), most)
-
-
-def _paired(prefit: Prefit) -> Ints:
-    """The first rows of the visible satellites that have a second band."""
-    layout = prefit.layout
-    return layout.first[prefit.visible & (np.bincount(layout.owner) > 1)]

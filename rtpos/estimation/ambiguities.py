@@ -20,7 +20,6 @@ from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.satellites import PER_SYSTEM
 from rtpos.gnss.signals import BAND_COUNT
 
-_RECEIVER = len(states.RECEIVER_KEYS)
 _MOST_ATTEMPTS = 4
 _LOWEST_RAD = np.radians(tuning.FIX_ELEVATION_DEG)
 
@@ -101,7 +100,11 @@ class Resolver:
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
         """Fix as many as is safe, leaving out the worst-fitting satellite after each failure."""
         earlier, self._bases = self._bases, {}
-        first = Resolution(Outcome.TOO_FEW, x[:_RECEIVER], covariance[:_RECEIVER, :_RECEIVER])
+        first = Resolution(
+            Outcome.TOO_FEW,
+            x[: states.RECEIVER_COUNT],
+            covariance[: states.RECEIVER_COUNT, : states.RECEIVER_COUNT],
+        )
         for attempt in range(_MOST_ATTEMPTS if len(among.at) else 0):
             between = differences(among.family)
             directions = _directions(among.sat[between.any(axis=0)])
@@ -166,9 +169,9 @@ def _condition(
 ) -> Resolution:
     """The receiver's states given the accepted integers, and whether that counts as a fix."""
     count = len(integers.values)
-    gain = basis.whiten @ (basis.design @ covariance[at, :_RECEIVER])
+    gain = basis.whiten @ (basis.design @ covariance[at, : states.RECEIVER_COUNT])
     white = basis.whiten[:count, :count] @ (basis.design[:count] @ x[at] - integers.values)
-    before = covariance[:_RECEIVER, :_RECEIVER]
+    before = covariance[: states.RECEIVER_COUNT, : states.RECEIVER_COUNT]
     after = before - gain[:count].T @ gain[:count]
     # A subset that leaves the position leaning on the float solution inherits its slow errors.
     ideal = before[:3, :3].trace() - (gain[:, :3] ** 2).sum()
@@ -180,7 +183,9 @@ def _condition(
         outcome = Outcome.PARTLY if count else Outcome.AMBIGUOUS
     else:
         outcome = Outcome.IMPRECISE
-    return Resolution(outcome, x[:_RECEIVER] - white @ gain[:count], after, integers.ratio or None)
+    return Resolution(
+        outcome, x[: states.RECEIVER_COUNT] - white @ gain[:count], after, integers.ratio or None
+    )
 
 
 def _tight(covariance: Floats, up: Floats) -> bool:

@@ -54,9 +54,8 @@ class Overhead:
 
     def learn(self, prefit: Prefit, step: Floats) -> None:
         """Let each satellite's ionosphere wander as fast as two bands have just seen it to."""
-        process, layout = self._process, prefit.layout
-        measured = prefit.visible & (np.bincount(layout.owner) > 1)
-        keys = states.SATELLITE_IONOSPHERE + layout.sat[measured]
+        process = self._process
+        keys = states.SATELLITE_IONOSPHERE + prefit.layout.sat[prefit.multi_band]
         diffusion = process.diffusion[keys]
         seen = step[process.kalman.index[keys]] ** 2 / process.elapsed_s
         wanted = 2 * np.minimum(seen, _LARGEST_SURPRISE * diffusion)

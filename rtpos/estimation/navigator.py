@@ -24,7 +24,6 @@ from rtpos.estimation.weights import Weighing, Weights
 from rtpos.gnss.arrays import Floats, Ints
 from rtpos.models.ionosphere import Ionosphere
 
-_RECEIVER = len(states.RECEIVER_KEYS)
 _MOST_ITERATIONS = 5
 _CARRYING = 2 * LEAST_SATELLITES  # phases that it takes to go without code, or codes to outvote it
 _NO_ROWS: Ints = np.empty(0, np.int64)
@@ -167,8 +166,8 @@ class Navigator:
             used |= prefit.visible & np.isnan(phase_m[layout.first])
         return Estimate(
             prefit=prefit,
-            x=kalman.x[:_RECEIVER].copy(),
-            covariance=kalman.covariance[:_RECEIVER, :_RECEIVER].copy(),
+            x=kalman.x[: states.RECEIVER_COUNT].copy(),
+            covariance=kalman.covariance[: states.RECEIVER_COUNT, : states.RECEIVER_COUNT].copy(),
             used=used,
             code_residual_m=self._code_residual_m[layout.carrier[layout.first]],
             phase_residual_m=phase_m[layout.first],

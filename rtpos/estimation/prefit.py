@@ -62,6 +62,11 @@ class Prefit(NamedTuple):
     integer: Mask  # its ambiguity differs by whole cycles from the others of its family
     family: Ints
 
+    @property
+    def multi_band(self) -> Mask:
+        """The visible satellites that have a second band, and so measure the ionosphere."""
+        return self.visible & (np.bincount(self.layout.owner) > 1)
+
     def lasting_phase_variance(self, rows: Ints) -> Floats:
         """In cycles²: the part of these phases' error that an ambiguity takes for its own."""
         sigma_cycles = tuning.PHASE_BIAS_SIGMA_M / self.layout.wavelength_m[rows]

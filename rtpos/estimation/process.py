@@ -33,7 +33,7 @@ class Process:
 
     def begin(self, position: Floats, velocity: Floats) -> None:
         """Start the receiver's motion and clocks. Its other states stay zero until started."""
-        sigma, value, walk = np.zeros((3, len(states.RECEIVER_KEYS)))
+        sigma, value, walk = np.zeros((3, states.RECEIVER_COUNT))
         value[states.POSITION], sigma[states.POSITION] = position, tuning.UNKNOWN_M
         walk[states.POSITION] = tuning.GROUND_WALK_M
         if self.options.moving:
@@ -83,7 +83,7 @@ class Process:
         self.age_s += elapsed_s
 
     def _drop_unseen(self, elapsed_s: float) -> None:
-        keys = self.kalman.keys[len(states.RECEIVER_KEYS) :]
+        keys = self.kalman.keys[states.RECEIVER_COUNT :]
         unseen_s = self.unseen_s[keys]
         self.unseen_s[keys] = unseen_s + elapsed_s
         gone = keys[unseen_s > tuning.BRIDGE_S]

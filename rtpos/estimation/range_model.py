@@ -79,9 +79,12 @@ class RangeModel:
     ) -> Prefit:
         layout, owner = signals.layout, signals.layout.owner
         geometry, sight_ecef, range_m = self._observe(signals.time, orbits, marker)
-        antenna_m, wind_up_m, attitude_unknown, unmounted = self._antenna_terms(
-            signals.time, layout, orbits, sight_ecef, geometry
-        )
+        # The antenna terms change by under a millimetre a second, so fast epochs share them.
+        key = signals.time // _SLOW_TERMS_LAST, orbits.centre_of_mass.tobytes(), self.site.antenna
+        if self._slow is None or self._slow[0] is not layout or self._slow[1] != key:
+            terms = self._antenna_terms(signals.time, layout, orbits, sight_ecef, geometry)
+            self._slow = layout, key, terms
+        antenna_m, wind_up_m, attitude_unknown, unmounted = self._slow[2]
         modelled_m = (range_m - orbits.clock_m)[owner] + antenna_m
         sine = np.maximum(geometry.sight_enu[:, 2], _LOWEST_SINE)
         glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
@@ -151,20 +154,6 @@ class RangeModel:
         return geometry, sight_ecef, range_m + troposphere_m
 
     def _antenna_terms(
-        self,
-        time: GpsTime,
-        layout: Layout,
-        orbits: SatelliteStates,
-        sight: Floats,
-        geometry: Geometry,
-    ) -> _AntennaTerms:
-        """These change by under a millimetre a second, so fast epochs share them."""
-        key = time // _SLOW_TERMS_LAST, orbits.centre_of_mass.tobytes(), self.site.antenna
-        if self._slow is None or self._slow[0] is not layout or self._slow[1] != key:
-            self._slow = layout, key, self._work_out(time, layout, orbits, sight, geometry)
-        return self._slow[2]
-
-    def _work_out(
         self,
         time: GpsTime,
         layout: Layout,

@@ -15,7 +15,6 @@ from rtpos.estimation.kalman import Kalman, Rows
 from rtpos.estimation.prefit import Prefit
 from rtpos.gnss.arrays import Floats, Ints
 
-_RECEIVER = len(states.RECEIVER_KEYS)
 _LEAST_JITTER_M = 1e-3
 
 
@@ -50,7 +49,7 @@ def measurement_rows(
 def _design(kalman: Kalman, prefit: Prefit, chosen: Chosen, more_rows: int) -> Floats:
     layout, geometry, index = prefit.layout, prefit.geometry, kalman.index
     rows, codes, ranges = chosen.both, len(chosen.code), len(chosen.both)
-    receiver = np.zeros((len(layout.sat), _RECEIVER))
+    receiver = np.zeros((len(layout.sat), states.RECEIVER_COUNT))
     receiver[:, states.POSITION] = geometry.by_position
     receiver[:, states.CLOCK] = 1.0
     receiver[:, states.TROPOSPHERE] = geometry.by_troposphere
@@ -67,7 +66,7 @@ def _design(kalman: Kalman, prefit: Prefit, chosen: Chosen, more_rows: int) -> F
 
     # A state that does not exist has index -1, which lands in a spare last column.
     design = np.zeros((ranges + more_rows, len(kalman.x) + 1))
-    design[:ranges, :_RECEIVER] = receiver
+    design[:ranges, : states.RECEIVER_COUNT] = receiver
     line, sat, system = np.arange(ranges), layout.row_sat[rows], layout.system[rows]
     design[line, index[states.SYSTEM_CLOCK :][system]] = 1.0
     design[line, index[states.SYSTEM_HEIGHT :][system]] = -geometry.sight_enu[owner, 2]

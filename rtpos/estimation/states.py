@@ -22,9 +22,10 @@ CODE_CLOCK = 14  # m: how far the clock in the code has run from the clock in th
 CODE_DRIFT = 15  # m/s: some u-blox receivers let the two part at 0.9 m/s
 CHANNEL_BIAS = 16  # m of GLONASS phase per frequency channel, between two receivers
 WIND_UP = 17  # cycles: how far the antenna has turned, which adds the same to every phase
-RECEIVER_KEYS = np.arange(18)
+RECEIVER_COUNT = 18
+RECEIVER_KEYS = np.arange(RECEIVER_COUNT)
 
-SYSTEM_CLOCK = len(RECEIVER_KEYS)  # + system. m, against the receiver's clock
+SYSTEM_CLOCK = RECEIVER_COUNT  # + system. m, against the receiver's clock
 SYSTEM_HEIGHT = SYSTEM_CLOCK + len(System)  # + system. m: its phase centre above GPS's
 RECEIVER_BIAS = SYSTEM_HEIGHT + len(System)  # + system * SIGNAL_COUNT + signal. m of code
 SATELLITE_IONOSPHERE = RECEIVER_BIAS + len(System) * SIGNAL_COUNT  # + satellite. m, vertical

@@ -28,11 +28,10 @@ from rtpos.gnss.navigation import Ephemeris
 from rtpos.gnss.observations import Epoch
 from rtpos.gnss.products import PreciseOrbits
 from rtpos.gnss.stream_context import ERA, MAX_STEP
-from rtpos.gnss.time import MILLISECOND, GpsTime, from_unix, nearest
+from rtpos.gnss.time import TAG_TOLERANCE, GpsTime, from_unix, nearest
 
 # Two receivers' tags for one epoch differ by their clock errors, which some let grow to 10 ms.
 # This is still under half the interval of a 20 Hz base.
-TAG_TOLERANCE = 20 * MILLISECOND
 MAX_HELD_STEPS = 1000  # more than one round of every satellite's ephemerides
 
 

@@ -14,6 +14,7 @@ MINUTE = 60 * SECOND
 HOUR = 3600 * SECOND
 DAY = 86_400 * SECOND
 WEEK = 7 * DAY
+TAG_TOLERANCE = 20 * MILLISECOND  # how far a receiver's tags may stray from the round time
 
 GPS_EPOCH = datetime(1980, 1, 6)
 GPS_EPOCH_MJD = 44_244

@@ -6,11 +6,10 @@ from operator import itemgetter
 from pathlib import Path
 
 from rtpos.formats.files import open_binary
-from rtpos.formats.playback import TAG_TOLERANCE
 from rtpos.formats.stream_set import StreamSet
 from rtpos.formats.timed_files import time_of
 from rtpos.gnss.stream_context import StreamContext
-from rtpos.gnss.time import GpsTime
+from rtpos.gnss.time import TAG_TOLERANCE, GpsTime
 
 PIECE_BYTES = 128  # less than almost any epoch, so that a piece has one time
 
