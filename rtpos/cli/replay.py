@@ -74,7 +74,7 @@ def command(**values: Any) -> None:
     results.check_wanted(values)
     check_outputs(values, [*values["files"], *values["base"], *truth_file])
     grid = Grid(values["crs"], values["geoid"]) if values["crs"] or values["geoid"] else None
-    replay = replay_from(values)
+    replay = replay_from(values, monitor=bool(targets or values["report"]))
     reference = _reference(values, replay.playback) if values["reference"] else None
     pacer = Pacer(values["speed"]) if values["speed"] else None
     tally, survey, log = Tally(), Survey(), RunLog()
@@ -113,7 +113,7 @@ def command(**values: Any) -> None:
         values["report"].write_text(replay_page(run, reference), encoding="utf-8")
 
 
-def replay_from(values: Values) -> Replay:
+def replay_from(values: Values, monitor: bool) -> Replay:
     if not values["files"]:
         raise UsageError("replay needs at least one FILE")
     start, end = values["start"], values["end"]
@@ -128,7 +128,7 @@ def replay_from(values: Values) -> Replay:
         files, values["base"], values["date"], centre_of_mass=values["centre_of_mass"]
     )
     overrides = options.given(Settings, values)
-    return Replay(playback, overrides, start, end, values["smooth"], values["frame"])
+    return Replay(playback, overrides, start, end, values["smooth"], values["frame"], monitor)
 
 
 def _reference_file(values: Values) -> list[Path]:

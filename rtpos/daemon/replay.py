@@ -36,6 +36,7 @@ class Replay:
     end: GpsTime | None = None
     smooth: bool = False
     frame: str | None = None
+    monitor: bool = True  # see `Engine`
     engine: Engine = field(init=False)  # the one at work: each recorded run has its own
     settings: Settings = field(init=False)
     _datum: Datum | None = field(init=False)
@@ -101,6 +102,10 @@ class Replay:
         frame = self.frame or start.settings.get("frame")
         self._datum = Datum(str(frame)) if frame else None
         self.engine, refusal = start_engine(
-            self.settings, start.state, smooth=self.smooth, same_connections=start.same_connections
+            self.settings,
+            start.state,
+            smooth=self.smooth,
+            monitor=self.monitor,
+            same_connections=start.same_connections,
         )
         return [refusal] if refusal else []

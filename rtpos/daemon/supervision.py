@@ -11,10 +11,15 @@ from rtpos.gnss.time import utc_text
 
 
 def start_engine(
-    settings: Settings, state: bytes | None, *, smooth: bool = False, same_connections: bool = False
+    settings: Settings,
+    state: bytes | None,
+    *,
+    smooth: bool = False,
+    monitor: bool = True,
+    same_connections: bool = False,
 ) -> tuple[Engine, Event | None]:
     """A warm engine, or else a cold one and the event that says why."""
-    engine = Engine(settings, smooth=smooth)
+    engine = Engine(settings, smooth=smooth, monitor=monitor)
     if state is None:
         return engine, None
     try:
@@ -22,7 +27,7 @@ def start_engine(
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else repr(error)
         event = Event("state_set_aside", None, f"the saved state was set aside: {cause}")
-        return Engine(settings, smooth=smooth), event
+        return Engine(settings, smooth=smooth, monitor=monitor), event
     return engine, None
 
 

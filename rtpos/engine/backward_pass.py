@@ -59,14 +59,7 @@ class _Filtered(NamedTuple):
 
     @classmethod
     def of(cls, navigator: Navigator, prefit: Prefit) -> "_Filtered":
-        kalman, candidates = navigator.kalman, navigator.candidates
-        at = np.concatenate((states.RECEIVER_KEYS, candidates.at))
-        candidates = candidates._replace(at=np.arange(states.RECEIVER_COUNT, len(at)))
-        # The drift is one of position, so its covariance with the position describes all of it.
-        drifted = navigator.drift.added_to(kalman, prefit)
-        drift = drifted[at, states.POSITION] - kalman.covariance[at, states.POSITION]
-        variance, axes = np.linalg.eigh(drift[states.POSITION])
-        drift = drift @ axes[:, variance > 0] / np.sqrt(variance[variance > 0])
+        kalman, (at, candidates, drift) = navigator.kalman, navigator.searched(prefit)
         search = _Search(candidates, prefit.geometry.axes[2], drift)
         return cls(kalman.x.copy(), kalman.covariance.copy(), at, search)
 

@@ -46,10 +46,13 @@ _WEATHER_LASTS = 3 * HOUR
 class Engine:
     """The whole solver. It does no I/O and reads no clock: the same messages give the same answers.
 
-    With `smooth`, solutions wait in a temporary file until `finish`.
+    With `smooth`, solutions wait in a temporary file until `finish`. Without `monitor`, positions
+    come without their `sky`, and the status without figures of quality.
     """
 
-    def __init__(self, settings: Settings | None = None, *, smooth: bool = False) -> None:
+    def __init__(
+        self, settings: Settings | None = None, *, smooth: bool = False, monitor: bool = True
+    ) -> None:
         self._settings = settings = settings or Settings()
         self._orbits, self._models, self._leap_seconds = Orbits(), Models(), LeapSeconds()
         self._rover = Receiver(settings, self._models)
@@ -63,6 +66,7 @@ class Engine:
         self._positioner = Positioner(
             settings, self._rover, self._orbits, self._leap_seconds.utc_text, smooth
         )
+        self._positioner.gives_sky = monitor
         self._smoothing = Smoothing() if smooth else None
         self._quality = RollingQuality(QUALITY_WINDOW_S)
         self._gate = TimeGate()
@@ -241,7 +245,8 @@ class Engine:
         solution = self._outages.blame(solved.solution, base)
         if self._compass:
             solution = replace(solution, heading=self._compass.heading(observed, base))
-        self._quality.add(observed.screened, solution.sky)
+        if self._positioner.gives_sky:
+            self._quality.add(observed.screened, solution.sky)
         events += solved.events + mode_change(self._last, self._last_placed, solution)
         self._last = solution
         if solution.position is not None:

@@ -169,15 +169,17 @@ class Estimator:
         estimate = navigator.update(prefit, linearise, self.jump_s)
         self.jump_s, self._contradictions = 0.0, 0
         kalman, up = navigator.kalman, estimate.prefit.geometry.axes[2]
-        covariance = navigator.drift.added_to(kalman, estimate.prefit)
-        x, covariance = self._constrained(kalman.x, covariance)
-        floats = x, covariance, navigator.candidates, up
+        at, candidates, drift = navigator.searched(estimate.prefit)
+        covariance = kalman.covariance.take(at, 0).take(at, 1)
+        if drift.size:
+            covariance += drift @ drift.T
+        x, covariance = self._constrained(kalman.x[at], covariance)
+        floats = x, covariance, candidates, up
         if prefit.baseline is None:  # PPP's integers change with its biases, so none is held
             resolution = self._resolver.resolve(*floats)
         else:
             resolution = self._holder.resolve(*floats, navigator.process.elapsed_s)
-        canopy = navigator.candidates.canopy
-        resolution = self._confirmation.of(resolution, x, covariance, canopy)
+        resolution = self._confirmation.of(resolution, x, covariance, candidates.canopy)
         if navigator.atmosphere.misjudged and resolution.outcome is not Outcome.FIXED:
             self.navigator = None
         reflection_m = self._reflection_m(navigator.drift.clutter[0])

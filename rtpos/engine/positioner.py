@@ -52,6 +52,7 @@ class Positioner:
     ) -> None:
         self._settings, self._rover, self._orbits = settings, rover, orbits
         self._utc_text, self._linked = utc_text, linked
+        self.gives_sky = True  # with each position; an epoch without one always has it
         self.bound: tuple[Base, int] | None = None  # whose ambiguities `relative` holds
         self._carried_with = _identity(None)
         self.restart()
@@ -243,13 +244,16 @@ class Positioner:
                 zenith_delay = report.zenith_delay_of(resolution, prefit.geometry.zenith_delay_m)
         sampled = report.moment_of_sampling(prefit)
         position = report.position_of(result, frame, unmodelled)
+        sky = None
+        if self.gives_sky:
+            sky = report.sky_of(observed, self._rover, selection, result.estimate)
         solution = Solution(
             time=sampled,
             utc=self._utc_text(sampled),
             fix=fix,
             why=reason,
             position=position,
-            sky=report.sky_of(observed, self._rover, selection, result.estimate),
+            sky=sky,
             correction_age_s=age_s,
             correction_source=source,
             base_id=base.receiver.info.station_id if base else None,

@@ -1,4 +1,4 @@
-"""The three triangular routines that numpy lacks, from SciPy's LAPACK and BLAS."""
+"""The triangular and in-place routines that numpy lacks, from SciPy's LAPACK and BLAS."""
 
 from importlib import import_module
 from importlib.machinery import PathFinder
@@ -40,3 +40,17 @@ def lower_times(lower: Floats, matrix: Floats) -> Floats:
     """lower @ matrix, in half the operations."""
     product: Floats = _BLAS.dtrmm(1.0, lower, matrix.T, side=1, lower=1, trans_a=1).T
     return product
+
+
+def exchange_rows(matrix: Floats, row: int, times: float) -> None:
+    """In a C-ordered matrix, take a multiple of this row from the next, and swap the two."""
+    first, second = matrix[row], matrix[row + 1]
+    _BLAS.daxpy(first, second, len(first), -times)
+    _BLAS.dswap(first, second)
+
+
+def reflect_columns(matrix: Floats, column: int, cos: float, sin: float) -> None:
+    """In a C-ordered matrix, column a and the next, b, become cos a + sin b and sin a - cos b."""
+    flat, (count, stride) = matrix.ravel(), matrix.shape
+    whole_matrix = -1.0, cos, sin, sin, -cos
+    _BLAS.drotm(flat, flat, whole_matrix, count, column, stride, column + 1, stride, 1, 1)

@@ -22,7 +22,7 @@ from rtpos.estimation.filter.process import Options, Process
 from rtpos.estimation.filter.rows import Chosen, Weighing, measurement_rows
 from rtpos.estimation.filter.smoother import Bridge, bridge
 from rtpos.estimation.filter.weights import Weights
-from rtpos.estimation.integers.ambiguities import NO_CANDIDATES, Candidates
+from rtpos.estimation.integers.ambiguities import Candidates
 from rtpos.estimation.integers.arcs import Arcs
 from rtpos.estimation.measurements.activity import Activity
 from rtpos.estimation.measurements.doppler import doppler_velocity
@@ -47,6 +47,14 @@ class _Attempt(NamedTuple):
     update: Update
 
 
+class Searched(NamedTuple):
+    """What the integer search takes of a filter: the receiver's states, then the candidates."""
+
+    at: Ints  # their places in the filter
+    candidates: Candidates
+    drift: Floats  # D Dᵀ is the covariance that `FloatDrift` adds to theirs
+
+
 class Navigator:
     """One extended Kalman filter on uncombined code and phase, undifferenced for a lone receiver
     and single-differenced against a base. docs/positioning.md gives its equations."""
@@ -63,7 +71,7 @@ class Navigator:
         self.drift = FloatDrift()
         self.uses_phase = True
         self.slips = _NO_ROWS  # the rows that the last update showed to have slipped
-        self.candidates = NO_CANDIDATES
+        self._integer_rows = _NO_ROWS
         self.bridge: Bridge | None = None  # back to the epoch before, if linked for a smoother
         self._code_residual_m = np.full(states.CARRIER_COUNT, np.nan)
         self._since_code_s = 0.0
@@ -130,6 +138,13 @@ class Navigator:
             kalman.link = kalman.covariance.copy()
         return estimate
 
+    def searched(self, prefit: Prefit) -> Searched:
+        """After `update`, with the prefit of its estimate."""
+        candidates = Candidates.of(prefit, self._integer_rows)
+        ambiguities = self.kalman.index[states.AMBIGUITY :][candidates.carrier]
+        at = np.concatenate((states.RECEIVER_KEYS, ambiguities))
+        return Searched(at, candidates, self.drift.spread(prefit, self._integer_rows))
+
     def _try(self, prefit: Prefit, with_all_code: bool) -> _Attempt:
         visible = int(np.count_nonzero(prefit.visible))
         if visible < LEAST_SATELLITES:
@@ -195,7 +210,7 @@ class Navigator:
         self.arcs.end(layout.carrier[past_quarter_cycle(kalman, prefit, phase)])
         if not self.options.dgnss:
             self.arcs.repair(prefit, phase)
-            self.candidates = Candidates.among(prefit, phase, kalman)
+            self._integer_rows = Candidates.rows_among(prefit, phase)
         used = np.zeros(len(layout.sat), bool)
         used[layout.owner[phase]] = True
         with_phase = int(np.count_nonzero(used))

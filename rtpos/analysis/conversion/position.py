@@ -42,7 +42,7 @@ class Locator:
         from rtpos.engine.engine import Engine  # slow to load, and most inputs state a position
         from rtpos.engine.settings import Settings
 
-        engine, navigation = Engine(Settings(mode="spp")), self._navigation
+        engine, navigation = Engine(Settings(mode="spp"), monitor=False), self._navigation
         for message in (*navigation.ephemerides, *navigation.models.values(), *self._products):
             engine.process(message)
         items = (item for epoch in self._samples for item in engine.process(epoch))

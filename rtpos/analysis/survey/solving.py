@@ -69,7 +69,7 @@ _SHELF = _Shelf()
 
 def solve(job: Job) -> DayResult:
     """InputError if the files cannot be read, or give no precise position."""
-    engine, progress = Engine(job.settings), _Progress()
+    engine, progress = Engine(job.settings, monitor=False), _Progress()
     has_satellite_antennas = False
     for message in _SHELF.messages(job.products):
         has_satellite_antennas |= _is_in_orbit(message)

@@ -29,7 +29,7 @@ class SelfSurvey:
         self.why: str | None = "no epoch has come from the receiver"
         self.elapsed = 0  # with a position, since the survey began
         static = replace(settings, motion="static", antenna_height=0.0, restart_every=None)
-        self._engine, self._datum = Engine(static), datum
+        self._engine, self._datum = Engine(static, monitor=False), datum
         self._decimator = Decimator(INTERVAL)
         self._session_start = 0  # on the scale of `elapsed`
         self._last: GpsTime | None = None

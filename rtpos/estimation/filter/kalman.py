@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.estimation import robust
+from rtpos.estimation.filter.projection import project
 from rtpos.estimation.filter.states import KEY_COUNT
 from rtpos.estimation.lapack import cholesky, invert_lower, lower_times
 from rtpos.gnss.arrays import Floats, Ints
@@ -43,8 +44,7 @@ class Update:
     """
 
     def __init__(self, covariance: Floats, rows: Rows, limit: float = np.inf) -> None:
-        self._projected = rows.design @ covariance
-        innovation_covariance = self._projected @ rows.design.T
+        self._projected, innovation_covariance = project(rows.design, covariance)
         diagonal(innovation_covariance)[:] += rows.variance
         if rows.shared is not None:
             innovation_covariance += rows.shared

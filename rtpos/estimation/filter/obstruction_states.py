@@ -64,16 +64,16 @@ class FloatDrift:
         mean = clutter if math.isnan(self.clutter[0]) else self.clutter[0]
         self.clutter[0] = clutter + (mean - clutter) * math.exp(-elapsed_s / tuning.NOISE_MEMORY_S)
 
-    def added_to(self, kalman: Kalman, prefit: Prefit) -> Floats:
-        """The filter's covariance with this drift in it."""
+    def spread(self, prefit: Prefit, rows: Ints) -> Floats:
+        """D, where D Dᵀ is the drift's covariance: for the receiver's states, and then the
+        ambiguities of these rows. It has no columns under open sky."""
+        count = states.RECEIVER_COUNT + len(rows)
         sigma_enu_m = tuning.FLOAT_DRIFT_M * math.sqrt(self.clutter[0])
         if sigma_enu_m[0] < tuning.NEGLIGIBLE_M:
-            return kalman.covariance
+            return np.empty((count, 0))
         layout, geometry = prefit.layout, prefit.geometry
-        effect = np.zeros((len(kalman.x) + 1, 3))  # the last row takes the absent ambiguities
-        effect[states.POSITION] = np.eye(3)
-        ambiguity = kalman.index[states.AMBIGUITY :][layout.carrier]
-        effect[ambiguity] = geometry.position_partials[layout.owner] / -layout.wavelength_m[:, None]
-        spread = effect[:-1] @ (geometry.axes.T * sigma_enu_m)
-        covariance: Floats = kalman.covariance + spread @ spread.T
-        return covariance
+        spread = np.zeros((count, 3))
+        spread[states.POSITION] = drift_m = geometry.axes.T * sigma_enu_m
+        range_m = geometry.position_partials[layout.owner[rows]] @ drift_m
+        spread[states.RECEIVER_COUNT :] = range_m / -layout.wavelength_m[rows, None]
+        return spread

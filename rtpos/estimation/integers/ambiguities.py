@@ -12,11 +12,10 @@ import numpy as np
 
 from rtpos.estimation import tuning
 from rtpos.estimation.filter import states
-from rtpos.estimation.filter.kalman import Kalman, diagonal
+from rtpos.estimation.filter.kalman import diagonal
 from rtpos.estimation.integers.combinations import Combinations
 from rtpos.estimation.integers.decorrelation import decorrelate
 from rtpos.estimation.integers.search import AcceptanceTest, Integers, search
-from rtpos.estimation.lapack import invert_lower
 from rtpos.estimation.measurements.prefit import LEAST_SATELLITES, Prefit
 from rtpos.gnss.arrays import Floats, Ints, Mask
 from rtpos.gnss.satellites import PER_SYSTEM
@@ -30,25 +29,34 @@ _LOWEST_RAD = np.radians(tuning.FIX_ELEVATION_DEG)
 class Candidates(NamedTuple):
     """The ambiguities that should be integers, sorted by family."""
 
-    at: Ints  # their places in the state
+    at: Ints  # their places in the float solution
     family: Ints
     carrier: Ints
     arc: Ints
     lasting_variance: Floats  # cycles²
     canopy: float = 0.0  # see `Obstruction`
 
-    @classmethod
-    def among(cls, prefit: Prefit, rows: Ints, kalman: Kalman) -> "Candidates":
+    @staticmethod
+    def rows_among(prefit: Prefit, rows: Ints) -> Ints:
         """Those of these phase rows that have integer ambiguities and are high enough."""
-        layout, rows = prefit.layout, rows[prefit.integer[rows]]
+        rows = rows[prefit.integer[rows]]
+        if len(rows):
+            rows = rows[prefit.geometry.elevation_rad[prefit.layout.owner[rows]] >= _LOWEST_RAD]
+            rows = rows[prefit.family[rows].argsort(kind="stable")]
+        return rows
+
+    @classmethod
+    def of(cls, prefit: Prefit, rows: Ints) -> "Candidates":
+        """For a float solution of the receiver's states and then these rows' ambiguities."""
         if not len(rows):
             return NO_CANDIDATES
-        rows = rows[prefit.geometry.elevation_rad[layout.owner[rows]] >= _LOWEST_RAD]
-        rows = rows[prefit.family[rows].argsort(kind="stable")]
-        carrier, variance = layout.carrier[rows], prefit.lasting_phase_variance(rows)
-        at = kalman.index[states.AMBIGUITY :][carrier]
         return cls(
-            at, prefit.family[rows], carrier, prefit.arc[rows], variance, prefit.obstruction.canopy
+            np.arange(states.RECEIVER_COUNT, states.RECEIVER_COUNT + len(rows)),
+            prefit.family[rows],
+            prefit.layout.carrier[rows],
+            prefit.arc[rows],
+            prefit.lasting_phase_variance(rows),
+            prefit.obstruction.canopy,
         )
 
     @property
@@ -102,14 +110,39 @@ class _Basis(NamedTuple):
     factor: Floats  # Cholesky's, of their covariance
     whiten: Floats  # its inverse
 
-    @classmethod
-    def of(
-        cls, covariance: Floats, among: Candidates, between: Floats, start: Floats | None
-    ) -> "_Basis":
+
+class _Differences:
+    """The differences between some candidates, and their latest decorrelation.
+
+    Under open sky the candidates stay the same for minutes, and so does this.
+    """
+
+    def __init__(self, among: Candidates) -> None:
+        self.identity, self.family = among.identity, among.family
+        self.between = differences(among.family)
+        self.pairs = _satellite_pairs(among.sat[np.logical_or.reduce(self.between)])
+        self.basis: _Basis | None = None
+
+    def are_of(self, among: Candidates) -> bool:
+        same_arcs = self.identity.tobytes() == among.identity.tobytes()
+        return same_arcs and self.family.tobytes() == among.family.tobytes()
+
+    def decorrelate(
+        self, covariance: Floats, among: Candidates, like: "_Differences | None"
+    ) -> _Basis:
+        """Starts from its own last basis, or else from that of similar candidates."""
+        last, start = self.basis, None
+        if last is not None:
+            start = last.z
+        elif like is not None and like.basis is not None:
+            known = Combinations(like.basis.design, like.identity, like.family)
+            start = known.adapted(self.identity, self.family)
         floats = covariance.take(among.at, 0).take(among.at, 1)
         diagonal(floats)[:] += among.lasting_variance
-        z, factor = decorrelate(between @ floats @ between.T, start)
-        return cls(z, z @ between, factor, invert_lower(factor))
+        z, factor, whiten = decorrelate(self.between @ floats @ self.between.T, start)
+        design = last.design if last is not None and z is last.z else z @ self.between
+        self.basis = _Basis(z, design, factor, whiten)
+        return self.basis
 
 
 class Resolver:
@@ -118,15 +151,15 @@ class Resolver:
     def __init__(self, aided: bool = False) -> None:
         """An `aided` one is given floats that a remembered fix has already constrained."""
         self._least = LEAST_SATELLITES if aided else tuning.FIX_UNAIDED_AMBIGUITIES
-        self._combinations: Combinations | None = None  # the last epoch's, to start from
+        self._last: _Differences | None = None  # of the last epoch that had enough
         self._changed = False  # its ambiguities were not those of the epoch before
         self._aided = aided
         self._fixes = 0  # in a row, up to the last epoch
 
-    def _start_for(self, among: Candidates) -> Combinations | None:
+    def _start_for(self, among: Candidates) -> _Differences | None:
         """The last epoch's basis. A rare change of ambiguities is worth a fresh reduction."""
-        last, churning = self._combinations, self._changed
-        self._changed = last is not None and not np.array_equal(last.identity, among.identity)
+        last, churning = self._last, self._changed
+        self._changed = last is not None and not last.are_of(among)
         return last if churning or not self._changed else None
 
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
@@ -144,16 +177,13 @@ class Resolver:
         # Where many signals are bent, leaving out the worst only adds chances to be wrong.
         attempts = _MOST_ATTEMPTS // (2 if among.canopy > tuning.OPEN_SKY_SHARE else 1)
         for attempt in range(attempts if len(among.at) else 0):
-            between = differences(among.family)
-            pairs = _satellite_pairs(among.sat[between.any(axis=0)])
+            unchanged = not (attempt or self._changed)
+            now = start if start is not None and unchanged else _Differences(among)
+            between, pairs = now.between, now.pairs
             if len(between) < self._least or pairs < LEAST_SATELLITES:
                 break
-            identity = among.identity
-            basis = _Basis.of(
-                covariance, among, between, start and start.adapted(identity, among.family)
-            )
-            start = Combinations(basis.design, identity, among.family)
-            self._combinations = self._combinations if attempt else start
+            basis, start = now.decorrelate(covariance, among, start), now
+            self._last = self._last if attempt else now
             # Each further attempt is one more chance for wrong integers to pass.
             penalty = tuning.FIX_RETRY_PENALTY * (attempt + caution)
             acceptance = AcceptanceTest(
@@ -187,7 +217,7 @@ def differences(family: Ints) -> Floats:
 def _undifferenced(floats: Floats, between: Floats, z: Floats, values: Floats) -> Floats:
     """Ambiguities that have these decorrelated differences."""
     whole = np.rint(between @ floats)
-    if not np.array_equal(z @ whole, values):  # which is rare, once the floats have converged
+    if np.count_nonzero(z @ whole - values):  # which is rare, once the floats have converged
         whole = np.rint(np.linalg.solve(z, values))
     cycles: Floats = (whole @ np.maximum(between, 0.0)).cumsum()
     return cycles
@@ -215,9 +245,9 @@ def _condition(
     before = covariance[: states.RECEIVER_COUNT, : states.RECEIVER_COUNT]
     after = before - gain[:count].T @ gain[:count]
     # A subset that leaves the position leaning on the float solution inherits its slow errors.
-    ideal = before[:3, :3].trace() - (gain[:, :3] ** 2).sum()
+    ideal = _spread(before) - np.vdot(gain[:, :3], gain[:, :3])
     narrow_lanes = count - wide_lanes >= LEAST_SATELLITES
-    enough = narrow_lanes and after[:3, :3].trace() <= tuning.FIX_SUBSET_VARIANCE * ideal
+    enough = narrow_lanes and _spread(after) <= tuning.FIX_SUBSET_VARIANCE * ideal
     if enough and _tight(after, up):
         outcome = Outcome.FIXED
     elif count < integers.eligible and integers.eligible - wide_lanes >= LEAST_SATELLITES:
@@ -230,9 +260,14 @@ def _condition(
     return Resolution(outcome, x[: states.RECEIVER_COUNT] - step, after, integers.ratio or None)
 
 
+def _spread(covariance: Floats) -> float:
+    """The sum of the position's three variances."""
+    return covariance.item(0, 0) + covariance.item(1, 1) + covariance.item(2, 2)
+
+
 def _tight(covariance: Floats, up: Floats) -> bool:
     vertical = up @ covariance[:3, :3] @ up
-    horizontal = covariance[:3, :3].trace() - vertical
+    horizontal = _spread(covariance) - vertical
     most_horizontal, most_vertical = tuning.FIXED_SIGMA_M
     return bool(horizontal <= most_horizontal**2 and vertical <= most_vertical**2)
 

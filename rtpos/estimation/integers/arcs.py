@@ -147,9 +147,9 @@ class Arcs:
         diagonal(covariance)[:] += _UNSHARED * prefit.lasting_phase_variance(rows)
         if np.sort(cholesky(covariance).diagonal())[len(rows) // 2] > _HOPELESS_CYCLES:
             return
-        z, factor = decorrelate(covariance)
+        z, factor, whiten = decorrelate(covariance)
         design = z @ slips
-        fixed = search(design @ kalman.x, factor, _REPAIR).values
+        fixed = search(design @ kalman.x, factor, _REPAIR, whiten).values
         if not len(fixed):
             return
         design = design[: len(fixed)]

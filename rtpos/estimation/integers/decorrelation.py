@@ -1,12 +1,14 @@
 """The first half of LAMBDA (Teunissen 1995): integer combinations that are easy to round.
 
-The textbook reduction swaps one pair at a time, which is slow in Python. These reach the same
-kind of basis with whole-matrix steps.
+A fresh reduction begins with whole-matrix steps, since it would take thousands of single swaps.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rtpos.estimation.lapack import cholesky, invert_lower
+from rtpos.estimation.lapack import cholesky, exchange_rows, invert_lower, reflect_columns
 from rtpos.gnss.arrays import Floats
 
 _SURE_SIGMA_CYCLES = 0.08  # rounding this fails once in 10⁹ tries: no need to reduce further
@@ -14,28 +16,32 @@ _SWAP_GAIN = 0.9  # the Lovász constant
 _LARGEST_ENTRY = 1e6  # of Z: beyond this, rounding errors in Z Q Zᵀ pass for precision
 _MOST_PASSES = 30
 _MOST_SWEEPS = 150
+_MOST_SWAPS = 2000
 
 
-def decorrelate(covariance: Floats, start: Floats | None = None) -> tuple[Floats, Floats]:
-    """A unimodular Z and the Cholesky factor of Z Q Zᵀ, the surest combination first.
+class Reduction(NamedTuple):
+    """A unimodular Z, the surest combination first, and the factors of Z Q Zᵀ."""
 
-    `start` is the Z of a similar covariance, such as the last epoch's.
-    """
-    z = _reduce_pairs(covariance) if start is None else start.copy()
+    z: Floats
+    factor: Floats  # Cholesky's
+    whiten: Floats  # its inverse
+
+
+def decorrelate(covariance: Floats, start: Floats | None = None) -> Reduction:
+    """`start` is the Z of a similar covariance, such as the last epoch's."""
+    z = _reduce_pairs(covariance) if start is None else start
     factor = cholesky(z @ covariance @ z.T)
-    idle = 0
-    for sweep in range(_MOST_SWEEPS):
-        if idle == 2 or factor.diagonal().max() < _SURE_SIGMA_CYCLES:
-            break
-        idle = 0 if _swap_neighbours(z, factor, sweep % 2) else idle + 1
-        if sweep % 8 == 7:
-            z, factor = _shorten(z, factor)
-            if np.abs(z).max() > _LARGEST_ENTRY:
-                break
-    z, factor = _shorten(z, factor)
-    if np.abs(z).max() > _LARGEST_ENTRY:
-        return np.eye(len(z)), cholesky(covariance)
-    return z, factor
+    if max(factor.diagonal().tolist()) >= _SURE_SIGMA_CYCLES:
+        z, factor = _sweep(z, factor)
+    whiten = invert_lower(factor)
+    step = _shortening(factor, whiten)
+    if np.count_nonzero(step) > len(step):
+        z, factor = step @ z, step @ factor
+        whiten = invert_lower(factor)
+    if z is not start and np.abs(z).max() > _LARGEST_ENTRY:
+        z, factor = np.eye(len(z)), cholesky(covariance)
+        whiten = invert_lower(factor)
+    return Reduction(z, factor, whiten)
 
 
 def _reduce_pairs(covariance: Floats) -> Floats:
@@ -58,28 +64,49 @@ def _reduce_pairs(covariance: Floats) -> Floats:
     return z
 
 
-def _swap_neighbours(z: Floats, factor: Floats, parity: int) -> bool:
-    """Swap, in place, every other pair of neighbours where that makes the first one surer."""
-    first = np.arange(parity, len(z) - 1, 2)
-    sigma, coupling = factor[first, first], factor[first + 1, first]
-    times = np.rint(coupling / sigma)
-    coupling -= times * sigma
-    after = factor[first + 1, first + 1]
-    swapped_sigma = np.hypot(coupling, after)
-    swap = (swapped_sigma < _SWAP_GAIN**0.5 * sigma).nonzero()[0]
-    if not len(swap):
+def _sweep(z: Floats, factor: Floats) -> tuple[Floats, Floats]:
+    """Swap neighbours, the even pairs and the odd ones in turn, until no swap helps."""
+    count, swaps = len(z), 0
+    both, sigma = np.empty((count, 2 * count)), factor.diagonal().tolist()
+    both[:, :count], both[:, count:] = factor, z
+    # By parity, the pairs to look at: at first all, and then those beside a swap.
+    due = [set(range(parity, count - 1, 2)) for parity in (0, 1)]
+    for sweep in range(_MOST_SWEEPS):
+        pairs, others = due[sweep % 2], due[1 - sweep % 2]
+        if not (pairs or others) or max(sigma) < _SURE_SIGMA_CYCLES or swaps > _MOST_SWAPS:
+            break
+        for first in pairs:
+            if 0 <= first < count - 1 and _swap(both, sigma, first):
+                others.update((first - 1, first + 1))
+                swaps += 1
+        pairs.clear()
+        if sweep % 8 == 7:
+            factor = both[:, :count]
+            both = _shortening(factor, invert_lower(factor)) @ both
+            if np.abs(both).max() > _LARGEST_ENTRY:
+                break
+    return (both[:, count:].copy(), both[:, :count].copy()) if swaps else (z, factor)
+
+
+def _swap(both: Floats, sigma: list[float], first: int) -> bool:
+    """Swap a combination and the next, if that makes the first one surer.
+
+    `both` is the factor beside Z, and `sigma` is the factor's diagonal. They are changed in place.
+    """
+    before, after, coupling = sigma[first], sigma[first + 1], both.item(first + 1, first)
+    times = round(coupling / before)
+    coupling -= times * before
+    swapped = math.hypot(coupling, after)
+    if swapped * swapped >= _SWAP_GAIN * before * before:
         return False
-    first, second, times = first[swap], first[swap] + 1, times[swap, None]
-    for matrix in (z, factor):
-        matrix[first], matrix[second] = matrix[second] - times * matrix[first], matrix[first]
-    cos, sin = coupling[swap] / swapped_sigma[swap], after[swap] / swapped_sigma[swap]
-    left, right = factor[:, first], factor[:, second]
-    factor[:, first], factor[:, second] = cos * left + sin * right, sin * left - cos * right
+    exchange_rows(both, first, times)
+    reflect_columns(both, first, coupling / swapped, after / swapped)
+    both[first, first + 1] = 0.0
+    sigma[first], sigma[first + 1] = swapped, before * after / swapped
     return True
 
 
-def _shorten(z: Floats, factor: Floats) -> tuple[Floats, Floats]:
-    """Take the earlier combinations out of the later, which keeps Z's entries small."""
-    factor = np.tril(factor)
-    step = np.rint(invert_lower(factor / factor.diagonal()))
-    return step @ z, step @ factor
+def _shortening(factor: Floats, whiten: Floats) -> Floats:
+    """The step that takes the earlier combinations out of the later, and so keeps Z small."""
+    step: Floats = np.rint(whiten * factor.diagonal()[:, None])
+    return step

@@ -12,6 +12,8 @@ from rtpos.gnss.arrays import Floats
 _BEAM = 48  # candidates kept at each level; near the needed success rate few others have a chance
 _CHECK_CYCLES = 0.3  # a combination less sure than this fits any integer, and checks nothing
 _MISFIT_SIGMAS = 3.5
+_HOPELESS = 100.0  # a candidate that has fallen so far behind in χ² is not followed
+_SIDES = np.array([[0.0], [1.0]])  # the integers below and above
 
 
 class AcceptanceTest(NamedTuple):
@@ -45,20 +47,27 @@ def search(
     if eligible == 0:
         return Integers(np.empty(0), 0.0, 0, np.empty(0))
     whiten = invert_lower(factor) if whiten is None else whiten
-    values, best, second = _round(floats[:eligible], whiten[:eligible, :eligible])
-    depth = eligible + int(np.argmax(np.append(factor.diagonal()[eligible:], 1.0) > _CHECK_CYCLES))
+    rounded = _round(floats[:eligible], whiten[:eligible, :eligible])
+    values, best, second = rounded.values, rounded.cost.item(-1), rounded.other.item(-1)
     if _passes(
         eligible, best, second, rates[-1], acceptance._replace(margin=2 * acceptance.margin)
     ):
         return Integers(values, second / max(best, 1e-6), eligible, floats[:eligible] - values)
-    levels, likely = _enumerate(floats[:depth], factor[:depth, :depth], acceptance.margin / 2)
-    levels = levels[:eligible]
-    misfit = floats[:eligible] - levels[-1][0]
-    for values, best, second in reversed(levels):
-        passes = _passes(len(values), best, second, rates[len(values) - 1], acceptance)
-        if passes and (likely[:, : len(values)] == values).all(axis=1).any():
-            return Integers(values, second / max(best, 1e-6), eligible, misfit)
-    return Integers(np.empty(0), levels[-1][2] / max(levels[-1][1], 1e-6), eligible, misfit)
+    depth = eligible
+    while depth < len(floats) and factor.item(depth, depth) <= _CHECK_CYCLES:
+        depth += 1
+    levels, likely = _enumerate(
+        floats[:depth], factor[:depth, :depth], rounded, acceptance.margin / 2
+    )
+    for candidate, best, second in reversed(levels[:eligible]):
+        if _passes(len(candidate), best, second, rates[len(candidate) - 1], acceptance):
+            values = np.rint(candidate)
+            if (likely[:, : len(values)] == values).all(axis=1).any():
+                break
+    else:
+        values, (_, best, second) = np.empty(0), levels[eligible - 1]
+    misfit = floats[:eligible] - np.rint(levels[eligible - 1][0])
+    return Integers(values, second / max(best, 1e-6), eligible, misfit)
 
 
 def _success_rates(sigma: Floats, least: float) -> list[float]:
@@ -90,38 +99,44 @@ def _passes(
     return fits and second - best >= margin + acceptance.penalty
 
 
-def _round(floats: Floats, whiten: Floats) -> tuple[Floats, float, float]:
-    """The nearest integers, their χ², and a χ² that no other candidate can beat.
+class _Rounded(NamedTuple):
+    """The nearest integers, by level of the search."""
 
-    Any other candidate first differs at some level, and has paid at least this much by then.
-    """
+    values: Floats
+    white: Floats  # the whitened misfit
+    cost: Floats  # their χ² up to each level
+    other: Floats  # a χ² up to each level that no other candidate can beat
+
+
+def _round(floats: Floats, whiten: Floats) -> _Rounded:
+    """Any other candidate first differs at some level, and has paid at least `other` by then."""
     values = np.rint(floats)
     white = whiten @ (floats - values)
-    cost = white * white
-    total = cost.cumsum()
-    other = total - cost + (whiten.diagonal() - np.abs(white)) ** 2
-    return values, float(total[-1]), float(other.min())
+    squares = white * white
+    cost = squares.cumsum()
+    other = cost - squares + (whiten.diagonal() - np.abs(white)) ** 2
+    return _Rounded(values, white, cost, np.minimum.accumulate(other))
 
 
 def _enumerate(
-    floats: Floats, factor: Floats, within: float
+    floats: Floats, factor: Floats, rounded: _Rounded, within: float
 ) -> tuple[list[tuple[Floats, float, float]], Floats]:
     """Breadth-first search: for each level, the best candidate so far and the two least χ².
 
-    Also the whole candidates whose χ² is `within` that of the best.
+    Also the whole candidates whose χ² is `within` that of the best. It begins at the first level
+    where an integer other than the nearest has any chance.
     """
+    sure = int(np.count_nonzero(rounded.other > rounded.cost.item(-1) + _HOPELESS))
+    firsts = zip(range(sure), rounded.cost.tolist(), rounded.other.tolist(), strict=False)
+    levels = [(rounded.values[: level + 1], best, second) for level, best, second in firsts]
+    _, paid, bound = levels[-1] if levels else (None, 0.0, math.inf)
     # A candidate's row holds its integers up to this level, and its conditioned floats beyond.
-    candidates, cost = floats[None, :].copy(), np.zeros(1)
-    levels = []
-    for level, sigma in enumerate(factor.diagonal().tolist()):
-        centre = candidates[:, level]
-        below = np.floor(centre)
-        values = np.concatenate((below, below + 1))
-        white = (np.concatenate((centre, centre)) - values) / sigma
-        costs = np.concatenate((cost, cost)) + white * white
+    candidates, cost = (floats - factor[:, :sure] @ rounded.white[:sure])[None], np.array([paid])
+    for level, sigma in enumerate(factor.diagonal().tolist()[sure:], sure):
+        white = (candidates[:, level] % 1.0 - _SIDES) / sigma
+        costs = (white * white + cost).ravel()
         kept = costs.argsort()[:_BEAM]
-        candidates = candidates[kept % len(cost)] - white[kept, None] * factor[:, level]
-        candidates[:, level] = values[kept]
-        cost = costs[kept]
-        levels.append((candidates[0, : level + 1], float(cost[0]), float(cost[1])))
-    return levels, candidates[cost <= cost[0] + within]
+        candidates, cost = candidates.take(kept, 0, mode="wrap"), costs.take(kept)
+        candidates -= np.dot(white.take(kept)[:, None], factor[None, :, level])
+        levels.append((candidates[0, : level + 1], cost.item(0), min(cost.item(1), bound)))
+    return levels, np.rint(candidates[cost <= cost.item(0) + within])

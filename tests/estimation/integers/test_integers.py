@@ -37,7 +37,7 @@ def drawn(rng, covariance):
 def test_decorrelation_is_unimodular_and_gives_the_factor_of_its_covariance(satellites):
     covariance = one_epoch(np.random.default_rng(satellites), max(satellites, 4))
     covariance = covariance[: 2 * satellites - 3, : 2 * satellites - 3]
-    z, factor = decorrelate(covariance)
+    z, factor, _ = decorrelate(covariance)
     assert (z == np.rint(z)).all()
     assert abs(np.linalg.det(z)) == pytest.approx(1)
     assert_allclose(factor, np.linalg.cholesky(z @ covariance @ z.T), atol=1e-7)
@@ -49,8 +49,8 @@ def test_decorrelation_flattens_the_conditional_sigmas_from_cold_or_from_a_start
         covariance = one_epoch(rng, 7)
         raw = np.linalg.cholesky(covariance).diagonal()
         floor = np.exp(np.log(raw).mean())  # no unimodular map changes their product
-        z, cold = decorrelate(covariance)
-        _, warm = decorrelate(covariance + 1e-4 * np.eye(12), z)
+        z, cold, _ = decorrelate(covariance)
+        _, warm, _ = decorrelate(covariance + 1e-4 * np.eye(12), z)
         assert raw.max() > 5 * floor
         assert max(cold.diagonal().max(), warm.diagonal().max()) < 2 * floor
 
@@ -58,7 +58,7 @@ def test_decorrelation_flattens_the_conditional_sigmas_from_cold_or_from_a_start
 def test_the_published_example_has_its_published_answer():
     """De Jonge and Tiberius (1996), The LAMBDA method: implementation aspects."""
     covariance = np.array([[6.290, 5.978, 0.544], [5.978, 6.292, 2.340], [0.544, 2.340, 6.288]])
-    z, factor = decorrelate(covariance)
+    z, factor, _ = decorrelate(covariance)
     found = search(z @ [5.45, 3.10, 2.97], factor, ANYTHING)
     assert_allclose(np.linalg.solve(z, found.values), [5, 3, 4], atol=1e-9)
     assert 1 <= found.ratio <= 0.3073 / 0.2183 + 1e-3
@@ -75,7 +75,7 @@ def test_search_finds_what_brute_force_finds_and_never_overstates_the_ratio():
         cost = np.einsum("ij,ij->i", misfit @ np.linalg.inv(covariance), misfit)
         best, second = cost.argsort()[:2]
 
-        z, factor = decorrelate(covariance)
+        z, factor, _ = decorrelate(covariance)
         found = search(z @ floats, factor, ANYTHING)
 
         assert_allclose(found.values, z @ (np.rint(floats) + box[best]))
@@ -86,7 +86,7 @@ def test_a_rising_satellite_leaves_the_others_fixed():
     rng = np.random.default_rng(3)
     covariance = one_epoch(rng, 10) + np.diag([0.0] * 17 + [25.0])
     truth, floats = drawn(rng, covariance)
-    z, factor = decorrelate(covariance)
+    z, factor, _ = decorrelate(covariance)
     values = search(z @ floats, factor, STRICT).values
     assert values.tolist() == (z @ truth)[:17].tolist()
 
@@ -105,7 +105,7 @@ def test_wrong_fixes_are_rare_even_when_the_noise_is_understated(optimism, least
     rng, fixed, wrong, trials = np.random.default_rng(4), 0, 0, 1500
     for _ in range(trials // 30):
         covariance = one_epoch(rng, rng.integers(5, 11))
-        z, factor = decorrelate(covariance)
+        z, factor, _ = decorrelate(covariance)
         for _ in range(30):
             truth, floats = drawn(rng, optimism**2 * covariance)
             values = search(z @ floats, factor, STRICT).values
@@ -122,7 +122,7 @@ def test_a_basis_carried_over_to_other_ambiguities_is_still_unimodular(seed):
     before, after = (np.flatnonzero(random.random(30) < 0.93) for _ in range(2))
     between = differences(family[before])
     spread = random.normal(size=(len(between), 3))
-    z, _ = decorrelate(spread @ spread.T + 0.01 * np.eye(len(between)))
+    z, _, _ = decorrelate(spread @ spread.T + 0.01 * np.eye(len(between)))
     carried = Combinations(z @ between, before, family[before]).adapted(after, family[after])
     assert carried.shape == (len(differences(family[after])),) * 2
     assert np.array_equal(carried, np.rint(carried))
