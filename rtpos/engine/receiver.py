@@ -55,9 +55,7 @@ class View(NamedTuple):
         at = selection.sat.searchsorted(layout.sat)
         travel_s = np.full(len(selection.sat), _TYPICAL_TRAVEL_S)
         travel_s[at] = signals.code_m[layout.first] / SPEED_OF_LIGHT
-        orbits = selection.states(signals.time, travel_s)
-        if len(at) < len(travel_s):
-            orbits = SatelliteStates(*(getattr(orbits, name)[at] for name in orbits.__slots__))
+        orbits = selection.states(signals.time, travel_s, at)
         biases = selection.signal_corrections(layout.row_sat, layout.signal)
         return cls(signals, selection, orbits, biases)
 

@@ -54,3 +54,8 @@ def reflect_columns(matrix: Floats, column: int, cos: float, sin: float) -> None
     flat, (count, stride) = matrix.ravel(), matrix.shape
     whole_matrix = -1.0, cos, sin, sin, -cos
     _BLAS.drotm(flat, flat, whole_matrix, count, column, stride, column + 1, stride, 1, 1)
+
+
+def subtract_outer(matrix: Floats, column: Floats, row: Floats) -> None:
+    """Take the outer product of two vectors from a C-ordered matrix, in place."""
+    _BLAS.dger(-1.0, row, column, 1, 1, matrix.T, 1, 1, 1)

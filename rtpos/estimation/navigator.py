@@ -19,7 +19,7 @@ from rtpos.estimation.filter.obstruction_states import (
     past_quarter_cycle,
 )
 from rtpos.estimation.filter.process import Options, Process
-from rtpos.estimation.filter.rows import Chosen, Weighing, measurement_rows
+from rtpos.estimation.filter.rows import Chosen, Weighing, measurement_rows, within_limit
 from rtpos.estimation.filter.smoother import Bridge, bridge
 from rtpos.estimation.filter.weights import Weights
 from rtpos.estimation.integers.ambiguities import Candidates
@@ -150,6 +150,7 @@ class Navigator:
         if visible < LEAST_SATELLITES:
             raise NoSolutionError.too_few(visible)
         code = (prefit.visible[prefit.layout.owner] & np.isfinite(prefit.code_m)).nonzero()[0]
+        code = within_limit(prefit, code)
         process, speed_m_s = self.process, self.process.speed_m_s
         direct = prefit.obstruction.direct(speed_m_s, self.arcs.phases_agree)
         phase = code[(np.isfinite(prefit.phase_m) & direct)[code]] if self.uses_phase else _NO_ROWS

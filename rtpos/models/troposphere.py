@@ -62,18 +62,19 @@ class Mapping:
         self._fractions = climate.fractions
         self._altitude_km = min(altitude_m, TROPOPAUSE_M) / 1000
 
-    def factors(self, sin_elevation: Floats) -> tuple[Floats, Floats, Floats]:
-        """Slant delay per unit of hydrostatic delay, wet delay and gradient.
-
-        The last is Chen and Herring's (1997); multiply it by the cosine of the azimuth for a
-        north gradient and by the sine for an east one.
-        """
+    def factors(self, sin_elevation: Floats) -> tuple[Floats, Floats]:
+        """Slant delay per unit of hydrostatic delay, and of wet delay."""
         sine = np.maximum(sin_elevation, LOWEST_SIN_ELEVATION)
         at_zenith, a, b, c = self._fractions
         fractions = at_zenith / (sine + a / (sine + b / (sine + c)))
         hydrostatic = fractions[0] + (np.reciprocal(sine) - fractions[2]) * self._altitude_km
-        gradient = np.reciprocal(sine * np.tan(np.arcsin(np.minimum(sine, 1.0))) + 0.0032)
-        return hydrostatic, fractions[1], gradient
+        return hydrostatic, fractions[1]
+
+
+def gradient_factor(sin_elevation: Floats, cos_elevation: Floats) -> Floats:
+    """Slant delay per unit of gradient (Chen and Herring 1997). Multiply it by the cosine of the
+    azimuth for a north gradient, and by the sine for an east one."""
+    return cos_elevation / (sin_elevation * sin_elevation + 0.0032 * cos_elevation)
 
 
 class _SeaLevelWeather(NamedTuple):

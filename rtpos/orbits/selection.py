@@ -15,6 +15,8 @@ from rtpos.orbits.span import NEVER, Span
 from rtpos.orbits.ssr.rows import SsrRows
 from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
 
+_ALL = slice(None)
+
 
 class TrackStack:
     """The tracks of fixed sources, stacked anew only when time leaves their stretch."""
@@ -81,19 +83,22 @@ class Selection:
         stale_s = tracks.stale_s(self.stack.at(time), time)
         return np.where(self.grade == Grade.SSR, 0.0, stale_s) > 0
 
-    def states(self, time: GpsTime, travel_s: Floats) -> SatelliteStates:
-        """Each satellite when its own clock read `time - travel_s`."""
-        return self._states(time, travel_s, by_satellite_clock=True)
+    def states(self, time: GpsTime, travel_s: Floats, rows: Ints | None = None) -> SatelliteStates:
+        """Each satellite when its own clock read `time - travel_s`; or only these sorted rows."""
+        wanted = _ALL if rows is None or len(rows) == len(self.sat) else rows
+        return self._states(time, travel_s, wanted, by_satellite_clock=True)
 
     def states_at(self, time: GpsTime) -> SatelliteStates:
         """Each satellite at one instant of GPS time."""
-        return self._states(time, np.zeros(len(self.sat)), by_satellite_clock=False)
+        return self._states(time, np.zeros(len(self.sat)), _ALL, by_satellite_clock=False)
 
     def signal_corrections(self, sat_rows: Ints, signal_rows: Ints) -> SignalCorrections:
         """The biases that go with each satellite's clock. Every satellite must be in `sat`."""
         return self.biases.rows(sat_rows, signal_rows)
 
-    def _states(self, time: GpsTime, travel_s: Floats, by_satellite_clock: bool) -> SatelliteStates:
+    def _states(
+        self, time: GpsTime, travel_s: Floats, rows: Ints | slice, by_satellite_clock: bool
+    ) -> SatelliteStates:
         stacked = self.stack.at(time)
         values = tracks.evaluate(stacked, time, travel_s)
         sigma_m, jitter_m = tracks.sigma_m(stacked, time), np.zeros(len(values))
@@ -103,16 +108,17 @@ class Selection:
             self.ssr.apply(values, sigma_m, jitter_m, time)
         if by_satellite_clock:
             tracks.step_back(values, values[:, tracks.CLOCK] / SPEED_OF_LIGHT)
+        values = values[rows]
         return SatelliteStates(
             values[:, tracks.POSITION],
             values[:, tracks.VELOCITY],
             values[:, tracks.CLOCK],
             values[:, tracks.DRIFT],
-            sigma_m,
-            jitter_m,
-            self.grade,
-            self.issue,
-            self.point,
-            self.yaw_rad,
-            self.unused,
+            sigma_m[rows],
+            jitter_m[rows],
+            self.grade[rows],
+            self.issue[rows],
+            self.point[rows],
+            self.yaw_rad[rows],
+            self.unused[rows],
         )

@@ -55,7 +55,7 @@ class Atmosphere:
         hydrostatic_m, wet_m = zenith_delays(rays.place, time)
         weather_s = (time - self._start) / SECOND - offset_enu[0] / WIND_M_S
         wet_m = max(wet_m + float(self._wet.at(weather_s)), 0.0)
-        to_hydrostatic, to_wet, _ = Mapping(rays.place, time).factors(np.sin(rays.elevation_rad))
+        to_hydrostatic, to_wet = Mapping(rays.place, time).factors(np.sin(rays.elevation_rad))
         return hydrostatic_m * to_hydrostatic + wet_m * to_wet
 
     def ionosphere_m(self, time: GpsTime, rays: Rays, offset_enu: Floats) -> Floats:

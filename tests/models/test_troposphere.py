@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rtpos.gnss.coordinates import Geodetic
 from rtpos.gnss.time import DAY, GPS_EPOCH_MJD, from_calendar
 from rtpos.models.geoid import geoid_height_m
-from rtpos.models.troposphere import Mapping, zenith_delays
+from rtpos.models.troposphere import Mapping, gradient_factor, zenith_delays
 
 SPRING = from_calendar(2024, 4, 28)  # when the seasonal terms pass through zero
 
@@ -21,14 +21,14 @@ def above_sea(lat_deg, lon_deg, altitude_m):
 def test_mapping_gives_the_iers_test_case():
     green_bank = above_sea(math.degrees(0.6708665767), math.degrees(-1.393397187), 844.715)
     mapping = Mapping(green_bank, (55055 - GPS_EPOCH_MJD) * DAY)
-    hydrostatic, wet, _ = mapping.factors(np.cos([1.278564131]))
+    hydrostatic, wet = mapping.factors(np.cos([1.278564131]))
     assert hydrostatic == pytest.approx([3.425245519], abs=1e-5)
     assert wet == pytest.approx([3.449589116], abs=1e-5)
 
 
 def test_gradient_mapping_is_chen_and_herrings():
     elevation = np.radians([5.0, 10.0, 45.0, 90.0])
-    _, _, gradient = Mapping(above_sea(45, 0, 0), SPRING).factors(np.sin(elevation))
+    gradient = gradient_factor(np.sin(elevation), np.cos(elevation))
     assert gradient == pytest.approx(1 / (np.sin(elevation) * np.tan(elevation) + 0.0032))
 
 

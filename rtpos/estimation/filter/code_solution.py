@@ -86,7 +86,9 @@ class CodeSolver:
         prior[3:, 3:] += _UNKNOWN_M**2
 
         vertical = vertical_ionosphere(self._ionosphere, prefit, self._per_metre)
-        ionosphere_partials = geometry.ionosphere_partials[owner] * layout.ionosphere[rows, None]
+        ionosphere_partials = (
+            geometry.atmosphere_partials[owner, 3:] * layout.ionosphere[rows, None]
+        )
         if prefit.regional is not None:
             ionosphere_partials[prefit.regional.served[owner]] = 0.0
         slant = ionosphere_partials[:, 0]
@@ -94,7 +96,7 @@ class CodeSolver:
         noise_m2, reflected_m2 = self._variances(prefit, rows)
         residual -= tuning.REFLECTION_MEAN * np.sqrt(reflected_m2)
         residual -= median(residual)
-        wet_m = geometry.troposphere_partials[owner, :1] * tuning.WET_DELAY_SIGMA_M
+        wet_m = geometry.wet_mapping[owner, None] * tuning.WET_DELAY_SIGMA_M
         common = np.hstack(
             (ionosphere_partials * vertical.plane_sigma_m, wet_m * (not prefit.baseline))
         )

@@ -17,6 +17,7 @@ from rtpos.estimation.measurements.prefit import Prefit
 from rtpos.gnss.arrays import Floats, Ints, median
 
 _LEAST_JITTER_M = 1e-3
+MOST_CARRIERS = 96  # two bands of 48 satellites, or three of 32
 
 
 class Chosen(NamedTuple):
@@ -40,6 +41,19 @@ class Weighing(NamedTuple):
     def expected(self) -> Floats:
         """The variance of one measurement's whole error."""
         return self.variance * self.independent
+
+
+def within_limit(prefit: Prefit, rows: Ints) -> Ints:
+    """The rows to use of a crowded sky, since an update's cost grows with their number cubed.
+
+    Third bands go first, and then satellites, from the lowest up.
+    """
+    if len(rows) <= MOST_CARRIERS:
+        return rows
+    owner = prefit.layout.owner[rows]
+    third_band = rows - prefit.layout.first[owner] >= 2
+    order = np.lexsort((-prefit.geometry.elevation_rad[owner], third_band))
+    return np.sort(rows[order[:MOST_CARRIERS]])
 
 
 def measurement_rows(
@@ -75,8 +89,7 @@ def _design(
     receiver = np.zeros((len(layout.sat), states.RECEIVER_COUNT))
     receiver[:, states.POSITION] = geometry.position_partials
     receiver[:, states.CLOCK] = 1.0
-    receiver[:, states.TROPOSPHERE] = geometry.troposphere_partials
-    receiver[:, states.IONOSPHERE] = geometry.ionosphere_partials
+    receiver[:, states.TROPOSPHERE.start : states.IONOSPHERE.stop] = geometry.atmosphere_partials
     if prefit.regional is not None:
         receiver[prefit.regional.served, states.IONOSPHERE] = 0.0
     receiver[:, states.TIMING] = geometry.range_rate_m_s
@@ -94,7 +107,8 @@ def _design(
     design[:ranges, : states.RECEIVER_COUNT] = receiver
     line, sat, system = np.arange(ranges), layout.row_sat[rows], layout.system[rows]
     design[line, index[states.SYSTEM_CLOCK :][system]] = 1.0
-    design[line, index[states.SYSTEM_HEIGHT :][system]] = -geometry.sight_enu[owner, 2]
+    if prefit.baseline is None:
+        design[line, index[states.SYSTEM_HEIGHT :][system]] = -geometry.sine[owner]
     design[line, index[states.RANGE_ERROR :][sat]] = 1.0
     design[line, index[states.SATELLITE_IONOSPHERE :][sat]] = receiver[:, states.IONOSPHERE.start]
     design[line[:codes], index[states.RECEIVER_BIAS :][layout.kind[chosen.code]]] = 1.0

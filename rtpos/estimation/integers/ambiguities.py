@@ -14,7 +14,7 @@ from rtpos.estimation import tuning
 from rtpos.estimation.filter import states
 from rtpos.estimation.filter.kalman import diagonal
 from rtpos.estimation.integers.combinations import Combinations
-from rtpos.estimation.integers.decorrelation import decorrelate
+from rtpos.estimation.integers.decorrelation import Reduction, decorrelate
 from rtpos.estimation.integers.search import AcceptanceTest, Integers, search
 from rtpos.estimation.measurements.prefit import LEAST_SATELLITES, Prefit
 from rtpos.gnss.arrays import Floats, Ints, Mask
@@ -102,15 +102,6 @@ class Resolution(NamedTuple):
     held: bool = False  # found with the help of a remembered fix
 
 
-class _Basis(NamedTuple):
-    """Decorrelated combinations of the candidates."""
-
-    z: Floats  # by difference
-    design: Floats  # by candidate
-    factor: Floats  # Cholesky's, of their covariance
-    whiten: Floats  # its inverse
-
-
 class _Differences:
     """The differences between some candidates, and their latest decorrelation.
 
@@ -121,7 +112,7 @@ class _Differences:
         self.identity, self.family = among.identity, among.family
         self.between = differences(among.family)
         self.pairs = _satellite_pairs(among.sat[np.logical_or.reduce(self.between)])
-        self.basis: _Basis | None = None
+        self.basis: Reduction | None = None
 
     def are_of(self, among: Candidates) -> bool:
         same_arcs = self.identity.tobytes() == among.identity.tobytes()
@@ -129,19 +120,15 @@ class _Differences:
 
     def decorrelate(
         self, covariance: Floats, among: Candidates, like: "_Differences | None"
-    ) -> _Basis:
+    ) -> Reduction:
         """Starts from its own last basis, or else from that of similar candidates."""
-        last, start = self.basis, None
-        if last is not None:
-            start = last.z
-        elif like is not None and like.basis is not None:
-            known = Combinations(like.basis.design, like.identity, like.family)
+        start = self.basis and self.basis.z
+        if start is None and like is not None and like.basis is not None:
+            known = Combinations(like.basis.z, like.identity, like.family)
             start = known.adapted(self.identity, self.family)
         floats = covariance.take(among.at, 0).take(among.at, 1)
         diagonal(floats)[:] += among.lasting_variance
-        z, factor, whiten = decorrelate(self.between @ floats @ self.between.T, start)
-        design = last.design if last is not None and z is last.z else z @ self.between
-        self.basis = _Basis(z, design, factor, whiten)
+        self.basis = decorrelate(floats, start, self.between)
         return self.basis
 
 
@@ -157,10 +144,10 @@ class Resolver:
         self._fixes = 0  # in a row, up to the last epoch
 
     def _start_for(self, among: Candidates) -> _Differences | None:
-        """The last epoch's basis. A rare change of ambiguities is worth a fresh reduction."""
+        """The last epoch's. While there is no fix, a rare change is worth a fresh reduction."""
         last, churning = self._last, self._changed
         self._changed = last is not None and not last.are_of(among)
-        return last if churning or not self._changed else None
+        return last if self._fixes or churning or not self._changed else None
 
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
         """Fix as many as is safe, leaving out the worst-fitting satellite after each failure."""
@@ -177,8 +164,7 @@ class Resolver:
         # Where many signals are bent, leaving out the worst only adds chances to be wrong.
         attempts = _MOST_ATTEMPTS // (2 if among.canopy > tuning.OPEN_SKY_SHARE else 1)
         for attempt in range(attempts if len(among.at) else 0):
-            unchanged = not (attempt or self._changed)
-            now = start if start is not None and unchanged else _Differences(among)
+            now = start if start is not None and not (attempt or self._changed) else _Differences(among)
             between, pairs = now.between, now.pairs
             if len(between) < self._least or pairs < LEAST_SATELLITES:
                 break
@@ -189,7 +175,7 @@ class Resolver:
             acceptance = AcceptanceTest(
                 tuning.FIX_SUCCESS_RATE, tuning.FIX_MARGIN, penalty, tuning.FIX_SURE_RATE
             )
-            integers = search(basis.design @ x[among.at], basis.factor, acceptance, basis.whiten)
+            integers = search(basis.z @ x[among.at], basis.factor, acceptance, basis.whiten)
             wide_lanes = max(len(between) - pairs, 0)
             resolution = _condition(x, covariance, among.at, basis, integers, wide_lanes, up)
             if resolution.outcome is Outcome.FIXED:
@@ -215,11 +201,12 @@ def differences(family: Ints) -> Floats:
 
 
 def _undifferenced(floats: Floats, between: Floats, z: Floats, values: Floats) -> Floats:
-    """Ambiguities that have these decorrelated differences."""
-    whole = np.rint(between @ floats)
-    if np.count_nonzero(z @ whole - values):  # which is rare, once the floats have converged
-        whole = np.rint(np.linalg.solve(z, values))
-    cycles: Floats = (whole @ np.maximum(between, 0.0)).cumsum()
+    """Ambiguities for which the combinations Z have these values."""
+    later = np.maximum(between, 0.0)
+    cycles: Floats = (np.rint(between @ floats) @ later).cumsum()
+    if np.count_nonzero(z @ cycles - values):  # which is rare, once the floats have converged
+        summing = later.cumsum(axis=1).T
+        cycles = summing @ np.rint(np.linalg.solve(z @ summing, values))
     return cycles
 
 
@@ -233,15 +220,15 @@ def _condition(
     x: Floats,
     covariance: Floats,
     at: Ints,
-    basis: _Basis,
+    basis: Reduction,
     integers: Integers,
     wide_lanes: int,
     up: Floats,
 ) -> Resolution:
     """The receiver's states given the accepted integers, and whether that counts as a fix."""
     count = len(integers.values)
-    gain = basis.whiten @ (basis.design @ covariance[at, : states.RECEIVER_COUNT])
-    white = basis.whiten[:count, :count] @ (basis.design[:count] @ x[at] - integers.values)
+    gain = basis.whiten @ (basis.z @ covariance[at, : states.RECEIVER_COUNT])
+    white = basis.whiten[:count, :count] @ (basis.z[:count] @ x[at] - integers.values)
     before = covariance[: states.RECEIVER_COUNT, : states.RECEIVER_COUNT]
     after = before - gain[:count].T @ gain[:count]
     # A subset that leaves the position leaning on the float solution inherits its slow errors.
@@ -272,9 +259,9 @@ def _tight(covariance: Floats, up: Floats) -> bool:
     return bool(horizontal <= most_horizontal**2 and vertical <= most_vertical**2)
 
 
-def _worst_fit(basis: _Basis, integers: Integers) -> int:
+def _worst_fit(basis: Reduction, integers: Integers) -> int:
     """The ambiguity whose bias would best explain the misfit: Baarda's w-test again."""
     whiten = basis.whiten[: integers.eligible, : integers.eligible]
-    effect = whiten @ basis.design[: integers.eligible]
+    effect = whiten @ basis.z[: integers.eligible]
     test = (whiten @ integers.misfit @ effect) ** 2 / ((effect * effect).sum(axis=0) + 1e-9)
     return int(test.argmax())

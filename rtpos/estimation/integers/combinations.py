@@ -17,28 +17,24 @@ class Combinations(NamedTuple):
     family: Ints
 
     def adapted(self, identity: Ints, family: Ints) -> Floats | None:
-        """A basis for these ambiguities, sorted by family, as a Z on their neighbours' differences.
-
-        None if too many have changed.
-        """
+        """The `design` for these ambiguities instead; None if too many have changed."""
         same = (self.identity[:, None] == identity) & (self.family[:, None] == family)
-        kept, known = same.any(axis=1), same.any(axis=0)
-        gone, new = (~kept).nonzero()[0].tolist(), (~known).nonzero()[0].tolist()
-        if len(gone) + len(new) > _MOST_CHANGED * len(identity):
+        old, kept = same.nonzero()
+        if len(self.identity) + len(identity) - 2 * len(kept) > _MOST_CHANGED * len(identity):
             return None
-        design = self.design
-        for column in gone:
+        design, families = self.design, family.tolist()
+        for column in sorted(set(range(len(self.identity))).difference(old.tolist())):
             design = _without(design, column)
-        rows = [design @ same]
-        for column in new:
-            kin = (known & (family == family[column])).nonzero()[0]
-            if len(kin):
-                rows.append(np.zeros((1, len(identity))))
-                rows[-1][0, column], rows[-1][0, kin[0]] = 1.0, -1.0
-            known[column] = True
-        from_here_on = np.concatenate(rows)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        z: Floats = from_here_on[:, 1:][:, family[1:] == family[:-1]]
-        return z
+        adapted, count = np.zeros((len(identity), len(identity))), len(design)
+        adapted[:count, kept] = design.take(old, 1)
+        # A new ambiguity comes in as its difference from the first of its family.
+        first = {families[column]: column for column in sorted(kept.tolist(), reverse=True)}
+        for column in sorted(set(range(len(identity))).difference(kept.tolist())):
+            kin = first.setdefault(families[column], column)
+            if kin != column:
+                adapted[count, column], adapted[count, kin] = 1.0, -1.0
+                count += 1
+        return adapted[:count]
 
 
 def _without(design: Floats, column: int) -> Floats:

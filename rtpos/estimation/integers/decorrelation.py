@@ -14,32 +14,39 @@ from rtpos.gnss.arrays import Floats
 _SURE_SIGMA_CYCLES = 0.08  # rounding this fails once in 10⁹ tries: no need to reduce further
 _SWAP_GAIN = 0.9  # the Lovász constant
 _LARGEST_ENTRY = 1e6  # of Z: beyond this, rounding errors in Z Q Zᵀ pass for precision
+_LONGEST_STEP = 0.7  # a little over a half, so that a settled Z is left alone
 _MOST_PASSES = 30
 _MOST_SWEEPS = 150
 _MOST_SWAPS = 2000
 
 
 class Reduction(NamedTuple):
-    """A unimodular Z, the surest combination first, and the factors of Z Q Zᵀ."""
+    """The integer combinations Z, the surest first, and the factors of Z Q Zᵀ."""
 
     z: Floats
     factor: Floats  # Cholesky's
     whiten: Floats  # its inverse
 
 
-def decorrelate(covariance: Floats, start: Floats | None = None) -> Reduction:
-    """`start` is the Z of a similar covariance, such as the last epoch's."""
-    z = _reduce_pairs(covariance) if start is None else start
+def decorrelate(
+    covariance: Floats, start: Floats | None = None, plain: Floats | None = None
+) -> Reduction:
+    """Z spans the same integer combinations as the rows of `plain`, or by default all of them.
+
+    `start` is the Z of a similar covariance, such as the last epoch's.
+    """
+    plain = np.eye(len(covariance)) if plain is None else plain
+    z = _reduce_pairs(plain @ covariance @ plain.T) @ plain if start is None else start
     factor = cholesky(z @ covariance @ z.T)
     if max(factor.diagonal().tolist()) >= _SURE_SIGMA_CYCLES:
         z, factor = _sweep(z, factor)
     whiten = invert_lower(factor)
-    step = _shortening(factor, whiten)
-    if np.count_nonzero(step) > len(step):
+    step = _unit_inverse(factor, whiten)
+    if z is not start or np.count_nonzero(np.abs(step) > _LONGEST_STEP) > len(step):
+        step = np.rint(step)
         z, factor = step @ z, step @ factor
-        whiten = invert_lower(factor)
-    if z is not start and np.abs(z).max() > _LARGEST_ENTRY:
-        z, factor = np.eye(len(z)), cholesky(covariance)
+        if np.abs(z).max() > _LARGEST_ENTRY:
+            z, factor = plain, cholesky(plain @ covariance @ plain.T)
         whiten = invert_lower(factor)
     return Reduction(z, factor, whiten)
 
@@ -67,7 +74,7 @@ def _reduce_pairs(covariance: Floats) -> Floats:
 def _sweep(z: Floats, factor: Floats) -> tuple[Floats, Floats]:
     """Swap neighbours, the even pairs and the odd ones in turn, until no swap helps."""
     count, swaps = len(z), 0
-    both, sigma = np.empty((count, 2 * count)), factor.diagonal().tolist()
+    both, sigma = np.empty((count, count + z.shape[1])), factor.diagonal().tolist()
     both[:, :count], both[:, count:] = factor, z
     # By parity, the pairs to look at: at first all, and then those beside a swap.
     due = [set(range(parity, count - 1, 2)) for parity in (0, 1)]
@@ -82,7 +89,7 @@ def _sweep(z: Floats, factor: Floats) -> tuple[Floats, Floats]:
         pairs.clear()
         if sweep % 8 == 7:
             factor = both[:, :count]
-            both = _shortening(factor, invert_lower(factor)) @ both
+            both = np.rint(_unit_inverse(factor, invert_lower(factor))) @ both
             if np.abs(both).max() > _LARGEST_ENTRY:
                 break
     return (both[:, count:].copy(), both[:, :count].copy()) if swaps else (z, factor)
@@ -106,7 +113,6 @@ def _swap(both: Floats, sigma: list[float], first: int) -> bool:
     return True
 
 
-def _shortening(factor: Floats, whiten: Floats) -> Floats:
-    """The step that takes the earlier combinations out of the later, and so keeps Z small."""
-    step: Floats = np.rint(whiten * factor.diagonal()[:, None])
-    return step
+def _unit_inverse(factor: Floats, whiten: Floats) -> Floats:
+    """Rounded, it takes the earlier combinations out of the later, and so keeps Z small."""
+    return whiten * factor.diagonal()[:, None]

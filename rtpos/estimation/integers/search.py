@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.estimation import tuning
-from rtpos.estimation.lapack import invert_lower
+from rtpos.estimation.lapack import invert_lower, subtract_outer
 from rtpos.gnss.arrays import Floats
 
 _BEAM = 48  # candidates kept at each level; near the needed success rate few others have a chance
@@ -133,10 +133,11 @@ def _enumerate(
     # A candidate's row holds its integers up to this level, and its conditioned floats beyond.
     candidates, cost = (floats - factor[:, :sure] @ rounded.white[:sure])[None], np.array([paid])
     for level, sigma in enumerate(factor.diagonal().tolist()[sure:], sure):
-        white = (candidates[:, level] % 1.0 - _SIDES) / sigma
+        centre = candidates[:, level]
+        white = (centre - np.floor(centre) - _SIDES) / sigma
         costs = (white * white + cost).ravel()
         kept = costs.argsort()[:_BEAM]
         candidates, cost = candidates.take(kept, 0, mode="wrap"), costs.take(kept)
-        candidates -= np.dot(white.take(kept)[:, None], factor[None, :, level])
+        subtract_outer(candidates, white.take(kept), factor[:, level])
         levels.append((candidates[0, : level + 1], cost.item(0), min(cost.item(1), bound)))
     return levels, np.rint(candidates[cost <= cost.item(0) + within])

@@ -37,7 +37,7 @@ class Activity:
         slant_m = prefit.phase_m[first] - prefit.phase_m[second]
         slant_m /= layout.ionosphere[second] - layout.ionosphere[first]
         arcs = prefit.arc[first] + prefit.arc[second]
-        obliquity = prefit.geometry.ionosphere_partials[layout.owner[first], 0]
+        obliquity = prefit.geometry.obliquity[layout.owner[first]]
         drift_m = (slant_m - self._delay_m[sat]) / obliquity
         known = np.isfinite(drift_m) & (arcs == self._arcs[sat])
         self._time, self._delay_m[:] = prefit.time, np.nan

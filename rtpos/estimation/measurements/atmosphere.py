@@ -39,7 +39,7 @@ def vertical_ionosphere(
     sigma_m = float(slant_sigma_m[-1])
     return VerticalIonosphere(
         np.array([slant_m[-1], 0.0, 0.0]),
-        slant_m[:-1] / geometry.ionosphere_partials[:, 0],
+        slant_m[:-1] / geometry.obliquity,
         sigma_m * _PLANE_SHARES,
         sigma_m * tuning.IONOSPHERE_LOCAL_SHARE,
     )

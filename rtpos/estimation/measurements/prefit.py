@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.estimation import tuning
+from rtpos.estimation.measurements.geometry import Geometry
 from rtpos.estimation.measurements.obstruction import Obstruction
 from rtpos.estimation.measurements.signals import Layout
 from rtpos.gnss.arrays import Floats, Ints, Mask, median
-from rtpos.gnss.coordinates import Geodetic
 from rtpos.gnss.satellites import System
 from rtpos.gnss.signals import SIGNAL_COUNT
 from rtpos.gnss.time import SECOND, GpsTime
@@ -25,23 +25,6 @@ class Baseline(NamedTuple):
     age_s: float
     atmosphere_m: float  # over which the atmosphere differs: more, if the base is virtual
     virtual: bool
-
-
-class Geometry(NamedTuple):
-    """How each satellite is seen from one place, and how its range depends on the unknowns."""
-
-    origin_ecef: Floats  # the marker position that the models were evaluated at
-    place: Geodetic
-    axes: Floats  # east, north and up
-    sight_enu: Floats
-    azimuth_rad: Floats
-    elevation_rad: Floats
-    range_rate_m_s: Floats
-    position_partials: Floats  # (n, 3), as are the next two
-    troposphere_partials: Floats
-    ionosphere_partials: Floats
-    zenith_delay_m: float  # the modelled troposphere
-    weather_m: float  # the part of it that comes from a measured pressure
 
 
 class Regional(NamedTuple):
@@ -126,7 +109,7 @@ def between_receivers(rover: Prefit, base: Prefit, physical_m: float | None = No
         baseline=Baseline(length_m, rise_m, age_s, max(length_m, physical_m or 0.0), virtual),
         visible=rover.visible & np.logical_or.reduceat(common, layout.first),
         range_sigma_m=np.zeros(len(layout.sat)),
-        jitter_m=age_variance**0.5 * rover.geometry.ionosphere_partials[:, 0],
+        jitter_m=age_variance**0.5 * rover.geometry.obliquity,
         code_m=rover.code_m - base.code_m[row] + absent,
         phase_m=rover.phase_m - base.phase_m[row] + absent,
         variance_scale=rover.variance_scale + base.variance_scale[row],

@@ -12,18 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rtpos.estimation import tuning
+from rtpos.estimation.measurements.geometry import Geometry
 from rtpos.estimation.measurements.obstruction import Obstruction
-from rtpos.estimation.measurements.prefit import Geometry, Prefit
+from rtpos.estimation.measurements.prefit import Prefit
 from rtpos.estimation.measurements.regional import with_regional
 from rtpos.estimation.measurements.signals import Layout, Signals
 from rtpos.gnss.arrays import Floats, Mask, median
 from rtpos.gnss.constants import EARTH_ROTATION, SPEED_OF_LIGHT
-from rtpos.gnss.coordinates import azimuth_elevation, enu_axes, to_geodetic
+from rtpos.gnss.coordinates import enu_axes, to_geodetic
 from rtpos.gnss.satellites import SYSTEM_OF, System
 from rtpos.gnss.time import SECOND, GpsTime
 from rtpos.models.antennas import Antennas, ReceiverAntenna
 from rtpos.models.attitude import WindUp, body_axes
-from rtpos.models.ionosphere import Ionosphere, obliquity, pierce_offsets
+from rtpos.models.ionosphere import Ionosphere
 from rtpos.models.regional_atmosphere import LocalAtmosphere, RegionalAtmosphere
 from rtpos.models.relativity import shapiro_m
 from rtpos.models.sun_moon import SunMoon
@@ -33,7 +34,6 @@ from rtpos.orbits.biases import STATED_M
 from rtpos.orbits.states import Grade, SatelliteStates, SignalCorrections
 from rtpos.screening.attenuation import Attenuation
 
-_SCALE_HEIGHT_M = 7400.0  # over which the whole zenith delay falls by 1/e near the ground
 _SLOW_TERMS_LAST = SECOND // 2
 _LOWEST_SINE = 0.02  # keeps satellites below the horizon finite until the mask removes them
 
@@ -89,24 +89,18 @@ class RangeModel:
         """Observed less computed code and phase, in metres, for a marker at this ECEF position,
         with their partial derivatives and what is known of their errors."""
         layout, owner = signals.layout, signals.layout.owner
-        geometry, sight_ecef, range_m = self._observe(signals.time, orbits, marker)
-        # The antenna terms change by under a millimetre a second, so fast epochs share them.
-        conventions = orbits.point.tobytes() + np.isnan(orbits.yaw_rad).tobytes()
-        key = signals.time // _SLOW_TERMS_LAST, conventions, self.site.antenna
-        if self._slow is None or self._slow[0] is not layout or self._slow[1] != key:
-            terms = self._antenna_terms(signals.time, layout, orbits, sight_ecef, geometry)
-            self._slow = layout, key, terms
-        antenna_m, wind_up_m, attitude_unknown, pco_missing = self._slow[2]
+        geometry, range_m = self._observe(signals.time, orbits, marker)
+        antenna_m, wind_up_m, attitude_unknown, pco_missing = self._slow_terms(
+            signals.time, layout, orbits, geometry
+        )
         modelled_m = (range_m - orbits.clock_m)[owner] + antenna_m
-        sine = np.maximum(geometry.sight_enu[:, 2], _LOWEST_SINE)[owner]
-        visible = geometry.elevation_rad >= self._mask_rad
+        sine, visible = geometry.sine[owner], geometry.elevation_rad >= self._mask_rad
         tracking_noise = np.fmax(10 ** ((tuning.WEAK_SIGNAL_DBHZ - signals.cn0_dbhz) / 10), 0.0)
-        glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
-        unbiased = glonass & (orbits.grade == Grade.SSR.value)
-        unbiased &= biases.code_sigma_m[layout.first] > STATED_M
-        code_bias_m = tuning.GLONASS_CODE_BIAS_M * glonass + tuning.NO_ANTEX_CODE_M * pco_missing
-        code_bias_m += tuning.UNBIASED_GLONASS_M[0] * unbiased
-        fractional = glonass | pco_missing | attitude_unknown
+        range_sigma_m, code_bias_m = _lasting_sigmas_m(layout, orbits, biases, pco_missing)
+        whole, integer = ~signals.half_cycle, biases.integer
+        if np.count_nonzero(integer):
+            fractional = (pco_missing | attitude_unknown)[owner]
+            integer = integer & whole & ~fractional & (layout.system != System.GLONASS.value)
         code_m = signals.code_m - biases.code_m - modelled_m
         prefit = Prefit(
             time=signals.time,
@@ -118,9 +112,7 @@ class RangeModel:
             visible=visible,
             rate_m_s=signals.range_rate_m_s - geometry.range_rate_m_s + orbits.drift_m_s,
             grade=orbits.grade,
-            range_sigma_m=_range_sigma_m(
-                orbits, biases.integer[layout.first], pco_missing, unbiased
-            ),
+            range_sigma_m=range_sigma_m,
             pco_missing=pco_missing,
             jitter_m=orbits.jitter_m,
             attitude_unknown=attitude_unknown,
@@ -130,8 +122,8 @@ class RangeModel:
             obstruction=Obstruction.of(self._attenuation_db(signals, sine), sine, visible[owner]),
             code_bias_sigma_m=np.maximum(biases.code_sigma_m, code_bias_m[owner]),
             arc=signals.arc,
-            whole=~signals.half_cycle,
-            integer=biases.integer & ~(signals.half_cycle | fractional[owner]),
+            whole=whole,
+            integer=integer,
             family=layout.kind,
         )
         if self.local is None:
@@ -146,8 +138,8 @@ class RangeModel:
 
     def _observe(
         self, time: GpsTime, orbits: SatelliteStates, marker: Floats
-    ) -> tuple[Geometry, Floats, Floats]:
-        """The geometry, the lines of sight, and the ranges through the troposphere."""
+    ) -> tuple[Geometry, Floats]:
+        """The geometry, and the ranges through the troposphere."""
         place = to_geodetic(marker)
         axes = enu_axes(place)
         antenna = marker + self.site.antenna_enu @ axes
@@ -160,7 +152,6 @@ class RangeModel:
             radius_m = np.sqrt(np.vecdot(orbits.pos_ecef, orbits.pos_ecef))
             range_m += shapiro_m(radius_m, float(antenna @ antenna) ** 0.5, range_m)
         sight_enu = sight_ecef @ axes.T
-        azimuth, elevation = azimuth_elevation(sight_enu)
 
         aloft = place._replace(height=place.height + self.site.antenna_enu[2])
         hydrostatic_m, wet_m = zenith_delays(aloft, time)
@@ -169,32 +160,28 @@ class RangeModel:
             weather_m = zenith_delays(aloft, time, self.site.pressure_hpa)[0] - hydrostatic_m
             hydrostatic_m += weather_m
         sine = np.maximum(sight_enu[:, 2], _LOWEST_SINE)
-        to_hydrostatic, to_wet, to_gradient = Mapping(aloft, time).factors(sine)
+        to_hydrostatic, to_wet = Mapping(aloft, time).factors(sine)
         troposphere_m = hydrostatic_m * to_hydrostatic + wet_m * to_wet
-
-        troposphere_partials, ionosphere_partials = np.empty((2, len(range_m), 3))
-        troposphere_partials[:, 0] = to_wet
-        troposphere_partials[:, 1] = to_gradient * np.cos(azimuth)
-        troposphere_partials[:, 2] = to_gradient * np.sin(azimuth)
-        ionosphere_partials[:, 0] = obliquity(elevation)
-        ionosphere_partials[:, 1:] = ionosphere_partials[:, :1] * pierce_offsets(azimuth, elevation)
-        position_partials = troposphere_m[:, None] * (axes[2] / -_SCALE_HEIGHT_M) - sight_ecef
         geometry = Geometry(
-            marker, place, axes, sight_enu, azimuth, elevation, rate_m_s,
-            position_partials, troposphere_partials, ionosphere_partials,
-            hydrostatic_m + wet_m, weather_m,
+            marker, place, axes, sight_ecef, sight_enu, sine, np.arcsin(sight_enu[:, 2]),
+            rate_m_s, troposphere_m, to_wet, hydrostatic_m + wet_m, weather_m,
         )  # fmt: skip
-        return geometry, sight_ecef, range_m + troposphere_m
+        return geometry, range_m + troposphere_m
+
+    def _slow_terms(
+        self, time: GpsTime, layout: Layout, orbits: SatelliteStates, geometry: Geometry
+    ) -> _AntennaTerms:
+        """The antenna terms change by under a millimetre a second, so fast epochs share them."""
+        conventions = orbits.point.tobytes() + np.isnan(orbits.yaw_rad).tobytes()
+        key = time // _SLOW_TERMS_LAST, conventions, self.site.antenna
+        if self._slow is None or self._slow[0] is not layout or self._slow[1] != key:
+            self._slow = layout, key, self._antenna_terms(time, layout, orbits, geometry)
+        return self._slow[2]
 
     def _antenna_terms(
-        self,
-        time: GpsTime,
-        layout: Layout,
-        orbits: SatelliteStates,
-        sight: Floats,
-        geometry: Geometry,
+        self, time: GpsTime, layout: Layout, orbits: SatelliteStates, geometry: Geometry
     ) -> _AntennaTerms:
-        owner, antenna_m = layout.owner, np.zeros(len(layout.owner))
+        owner, sight, antenna_m = layout.owner, geometry.sight_ecef, np.zeros(len(layout.owner))
         if self.site.antenna is not None:
             sight_enu = geometry.sight_enu.take(owner, 0)
             antenna_m = self.site.antenna.range_m(layout.system, layout.band, sight_enu)
@@ -217,14 +204,25 @@ class RangeModel:
         )
 
 
-def _range_sigma_m(
-    orbits: SatelliteStates, integer: Mask, pco_missing: Mask, unbiased: Mask
-) -> Floats:
-    """A stream with integer phase biases has fixed its own ambiguities, and has better ranges."""
-    share = np.where(integer & (orbits.grade == Grade.SSR.value), tuning.INTEGER_RANGE_SHARE, 1.0)
-    least_m = tuning.NO_ANTEX_RANGE_M * pco_missing + tuning.UNBIASED_GLONASS_M[1] * unbiased
-    sigma_m: Floats = np.maximum(orbits.sigma_m * share, least_m)
-    return sigma_m
+def _lasting_sigmas_m(
+    layout: Layout, orbits: SatelliteStates, biases: SignalCorrections, pco_missing: Mask
+) -> tuple[Floats, Floats]:
+    """By satellite: the σ of the lasting error in its range, and of the bias in its codes."""
+    glonass = SYSTEM_OF[layout.sat] == System.GLONASS.value
+    range_m, code_m = orbits.sigma_m, tuning.GLONASS_CODE_BIAS_M * glonass
+    least_m: Floats | float = 0.0
+    if np.count_nonzero(pco_missing):
+        code_m += tuning.NO_ANTEX_CODE_M * pco_missing
+        least_m += tuning.NO_ANTEX_RANGE_M * pco_missing
+    if Grade.SSR.value in orbits.grade.tolist():
+        ssr = orbits.grade == Grade.SSR.value
+        unbiased = glonass & ssr & (biases.code_sigma_m[layout.first] > STATED_M)
+        code_m += tuning.UNBIASED_GLONASS_M[0] * unbiased
+        least_m += tuning.UNBIASED_GLONASS_M[1] * unbiased
+        # A stream with integer phase biases has fixed its own ambiguities, and has better ranges.
+        fixed = ssr & biases.integer[layout.first]
+        range_m = range_m * np.where(fixed, tuning.INTEGER_RANGE_SHARE, 1.0)
+    return np.maximum(range_m, least_m), code_m
 
 
 def line_of_sight(orbits: SatelliteStates, antenna_ecef: Floats) -> tuple[Floats, Floats, Floats]:

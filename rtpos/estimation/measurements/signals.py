@@ -77,7 +77,7 @@ class SignalChooser:
     """Picks signals, and keeps its layout while the receiver tracks the same ones."""
 
     def __init__(self) -> None:
-        self._last: tuple[bytes, Layout] | None = None
+        self._last: tuple[object, Layout] | None = None
 
     def choose(
         self,
@@ -94,12 +94,14 @@ class SignalChooser:
         cn0_dbhz = np.where(SEMI_CODELESS[kind], np.nan, epoch.cn0_dbhz)
         usable = wanted[epoch.sat] & (code_m * screened.frequency_hz > 0)
         usable &= ~(cn0_dbhz < tuning.LEAST_SIGNAL_DBHZ)
-        rank = np.where(usable, _RANK[kind] + 32 * np.isnan(screened.phase_m), _NEVER)
-        if like is not None:
-            rank = _follow(rank, epoch.sat, epoch.signal, like)
-        key = rank.tobytes() + epoch.sat.tobytes() + epoch.channel.tobytes() + kind.tobytes()
-        key += bytes([bands])
+        no_phase = np.isnan(screened.phase_m)
+        followed = () if like is None else (like.carrier, like.signal)
+        seen = epoch.sat, epoch.signal, epoch.channel, usable, no_phase, *followed
+        key = bands, *[column.tobytes() for column in seen]
         if self._last is None or self._last[0] != key:
+            rank = np.where(usable, _RANK[kind] + 32 * no_phase, _NEVER)
+            if like is not None:
+                rank = _follow(rank, epoch.sat, epoch.signal, like)
             self._last = key, _lay_out(screened, rank, bands)
         layout = self._last[1]
         rows = layout.source
@@ -133,7 +135,8 @@ def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
     rows = rows[by_rank][run_starts(order[by_rank] // 64)]
     place = np.arange(len(rows))
     rows = rows[place - np.maximum.accumulate(place * run_starts(epoch.sat[rows])) < bands]
-    row_sat, signal, frequency = epoch.sat[rows], epoch.signal[rows], screened.frequency_hz[rows]
+    row_sat, signal, channel = epoch.sat[rows], epoch.signal[rows], epoch.channel[rows]
+    frequency = screened.frequency_hz[rows]
     starts, system, band = run_starts(row_sat), SYSTEM_OF[row_sat], signal // PER_BAND
     return Layout(
         sat=row_sat[starts],
@@ -147,7 +150,7 @@ def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
         kind=system * SIGNAL_COUNT + signal,
         system_band=system * BAND_COUNT + band,
         carrier=row_sat * BAND_COUNT + band,
-        channel=epoch.channel[rows],
+        channel=channel,
         wavelength_m=SPEED_OF_LIGHT / frequency,
         ionosphere=(L1_HZ / frequency) ** 2,
     )
@@ -155,6 +158,6 @@ def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
 
 def run_starts(values: Ints) -> Mask:
     """Where each run of equal values begins."""
-    starts = np.ones(len(values), bool)
-    starts[1:] = values[1:] != values[:-1]
+    starts = np.empty(len(values), bool)
+    starts[:1], starts[1:] = True, values[1:] != values[:-1]
     return starts

@@ -83,7 +83,7 @@ def _steps_m(kind: Ints, unpredicted_m: Floats, less_phase_m: Floats, limit_m: f
 
     Extrapolation tells whether it was the code that stepped. The phase tells by just how much.
     """
-    steps_m, kinds = np.zeros((2, KIND_COUNT)), np.unique(kind)
+    steps_m, kinds = np.zeros((2, KIND_COUNT)), np.bincount(kind).nonzero()[0]
     coarse, fine = (_by_kind(kinds, kind, values) for values in (unpredicted_m, less_phase_m))
     if not (coarse[2] > 1).any():
         return steps_m

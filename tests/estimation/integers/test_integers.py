@@ -124,6 +124,9 @@ def test_a_basis_carried_over_to_other_ambiguities_is_still_unimodular(seed):
     spread = random.normal(size=(len(between), 3))
     z, _, _ = decorrelate(spread @ spread.T + 0.01 * np.eye(len(between)))
     carried = Combinations(z @ between, before, family[before]).adapted(after, family[after])
-    assert carried.shape == (len(differences(family[after])),) * 2
+    plain = differences(family[after])
+    assert carried.shape == plain.shape
     assert np.array_equal(carried, np.rint(carried))
-    assert abs(np.linalg.det(carried)) == pytest.approx(1)
+    by_difference = carried @ np.linalg.pinv(plain)
+    assert by_difference @ plain == pytest.approx(carried)
+    assert abs(np.linalg.det(by_difference)) == pytest.approx(1)

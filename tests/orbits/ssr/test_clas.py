@@ -42,7 +42,7 @@ def residuals(epoch, marker, orbits, atmosphere, models):
     sight, range_m, _ = line_of_sight(states, marker + tide)
     sight_enu = np.nan_to_num(sight @ enu_axes(place).T, nan=0.5)
     range_m += shapiro_m(np.linalg.norm(states.pos_ecef, axis=1), np.linalg.norm(marker), range_m)
-    to_hydrostatic, to_wet, _ = Mapping(place, time).factors(sight_enu[:, 2])
+    to_hydrostatic, to_wet = Mapping(place, time).factors(sight_enu[:, 2])
     range_m += to_hydrostatic * zenith.hydrostatic_m + to_wet * zenith.wet_m - states.clock_m
     antenna = models.antennas.receiver("JAVRINGANT_DM JVDM")
     system, band = SYSTEM_OF[epoch.sat], epoch.signal // PER_BAND

@@ -106,7 +106,7 @@ def _parse_fields(
     numbers, digits = numbers.reshape(-1, count), digits.reshape(-1, count)
     bad = {}
     ranges = set(layout.fields[[CODE, PHASE]].ravel().tolist())
-    for row in np.unique(np.flatnonzero(malformed) // count).tolist():
+    for row in sorted(set((np.flatnonzero(malformed) // count).tolist())):
         index = int(chosen[row])
         numbers[row], digits[row], places = read_loosely(lines[index][NAME_WIDTH:], count, ranges)
         if places:

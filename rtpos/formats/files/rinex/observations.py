@@ -42,7 +42,7 @@ def read(text: TextFile) -> Iterator[Message]:
 def _read_body(text: TextFile, header: ObservationHeader) -> Iterator[Message]:
     old = header.version < 3
     batch: list[EpochText] = []
-    waiting = 0
+    waiting, room = 0, 1  # the first epoch goes alone, for those who want only its time
     for number, lines in text.records(OPENING_2 if old else OPENING_3):
         others: Iterable[Message] = ()
         try:
@@ -53,11 +53,11 @@ def _read_body(text: TextFile, header: ObservationHeader) -> Iterator[Message]:
                 epoch, others = _epoch(text, header, opening, number, lines)
                 if batch and batch[-1].time == epoch.time and waiting < 2 * BATCH_BYTES:
                     batch[-1] = batch[-1].joined(epoch)
-                elif waiting < BATCH_BYTES:
+                elif waiting < room:
                     batch.append(epoch)
                 else:
                     yield from parse_epochs(text, header, batch)
-                    batch, waiting = [epoch], 0
+                    batch, waiting, room = [epoch], 0, BATCH_BYTES
                 waiting += sum(map(len, lines)) + LINE_COST_BYTES * len(lines)
         except ValueError as error:
             others = [text.damaged(number, f"epoch skipped: {error}")]
