@@ -60,7 +60,7 @@ def test_full_or_closed_standard_output_gives_no_traceback(log, redirection, sta
 
 
 def test_fault_of_our_own_is_one_line_with_its_place(capsys, monkeypatch):
-    monkeypatch.setattr(replay, "replay_from", lambda values: 1 / 0)
+    monkeypatch.setattr(replay, "replay_from", lambda values, monitor: 1 / 0)
     status, _, errors = in_process(capsys, "replay", "log")
     [line] = errors.splitlines()
     assert status == 1 and "internal error: ZeroDivisionError" in line and "test_main.py:" in line

@@ -86,7 +86,9 @@ files_argument = click.argument(
 date_option = option("--date", "The day of a stream that carries no week.", type=DATE)
 
 systems_option = option(
-    "--systems", f"The systems to use. [default: {_DEFAULT.systems}]", type=SYSTEMS
+    "--systems",
+    f"GPS, GLONASS, Galileo, BeiDou (C), QZSS (J). [default: {_DEFAULT.systems}]",
+    type=SYSTEMS,
 )
 antenna_options = together(
     option("--antenna", "The rover's antenna, as ANTEX names it.", metavar="TYPE"),

@@ -46,13 +46,12 @@ class Weighing(NamedTuple):
 def within_limit(prefit: Prefit, rows: Ints) -> Ints:
     """The rows to use of a crowded sky, since an update's cost grows with their number cubed.
 
-    Third bands go first, and then satellites, from the lowest up.
+    Third bands go first and then second ones, from the lowest satellite up.
     """
     if len(rows) <= MOST_CARRIERS:
         return rows
     owner = prefit.layout.owner[rows]
-    third_band = rows - prefit.layout.first[owner] >= 2
-    order = np.lexsort((-prefit.geometry.elevation_rad[owner], third_band))
+    order = np.lexsort((-prefit.geometry.elevation_rad[owner], rows - prefit.layout.first[owner]))
     return np.sort(rows[order[:MOST_CARRIERS]])
 
 

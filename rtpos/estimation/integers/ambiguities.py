@@ -144,10 +144,10 @@ class Resolver:
         self._fixes = 0  # in a row, up to the last epoch
 
     def _start_for(self, among: Candidates) -> _Differences | None:
-        """The last epoch's. While there is no fix, a rare change is worth a fresh reduction."""
+        """The last epoch's. A rare change of ambiguities is worth a fresh reduction."""
         last, churning = self._last, self._changed
         self._changed = last is not None and not last.are_of(among)
-        return last if self._fixes or churning or not self._changed else None
+        return last if churning or not self._changed else None
 
     def resolve(self, x: Floats, covariance: Floats, among: Candidates, up: Floats) -> Resolution:
         """Fix as many as is safe, leaving out the worst-fitting satellite after each failure."""
@@ -164,7 +164,11 @@ class Resolver:
         # Where many signals are bent, leaving out the worst only adds chances to be wrong.
         attempts = _MOST_ATTEMPTS // (2 if among.canopy > tuning.OPEN_SKY_SHARE else 1)
         for attempt in range(attempts if len(among.at) else 0):
-            now = start if start is not None and not (attempt or self._changed) else _Differences(among)
+            now = (
+                start
+                if start is not None and not (attempt or self._changed)
+                else _Differences(among)
+            )
             between, pairs = now.between, now.pairs
             if len(between) < self._least or pairs < LEAST_SATELLITES:
                 break

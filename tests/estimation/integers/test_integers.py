@@ -82,6 +82,32 @@ def test_search_finds_what_brute_force_finds_and_never_overstates_the_ratio():
         assert found.ratio <= cost[second] / cost[best] * (1 + 1e-6)
 
 
+def test_a_search_that_passes_over_sure_combinations_finds_what_brute_force_finds():
+    rng = np.random.default_rng(5)
+    box = np.array(list(itertools.product((-1, 0, 1), repeat=7)))
+    for _ in range(60):
+        sigma = np.array([0.02, 0.03, 0.03, 0.04, 0.2, 0.25, 0.3])
+        factor = (np.eye(7) + np.tril(rng.uniform(-0.3, 0.3, (7, 7)), -1)) * sigma
+        _, floats = drawn(rng, factor @ factor.T)
+        cost = (np.linalg.solve(factor, (floats - np.rint(floats) - box).T) ** 2).sum(axis=0)
+        best, second = cost.argsort()[:2]
+
+        found = search(floats, factor, ANYTHING)
+
+        assert found.values.tolist() == (np.rint(floats) + box[best]).tolist()
+        assert found.ratio <= cost[second] / cost[best] * (1 + 1e-6)
+
+
+def test_a_basis_settles_within_ten_epochs_and_is_then_left_as_it_is():
+    covariance = one_epoch(np.random.default_rng(6), 12)
+    settled = None
+    for _ in range(10):
+        settled = decorrelate(covariance, settled).z
+    z, factor, whiten = decorrelate(1.01 * covariance, settled)
+    assert z is settled
+    assert_allclose(whiten @ factor, np.eye(len(z)), atol=1e-9)
+
+
 def test_a_rising_satellite_leaves_the_others_fixed():
     rng = np.random.default_rng(3)
     covariance = one_epoch(rng, 10) + np.diag([0.0] * 17 + [25.0])
