@@ -64,9 +64,9 @@ class Engine:
             self._compass = Compass(settings, self._rover, self._orbits)
             settings = replace(settings, mode=_WITHOUT_BASE.get(settings.mode, settings.mode))
         self._positioner = Positioner(
-            settings, self._rover, self._orbits, self._leap_seconds.utc_text, smooth
+            settings, self._rover, self._orbits, self._leap_seconds.utc_text, smooth, monitor
         )
-        self._positioner.gives_sky = monitor
+        self._monitor = monitor
         self._smoothing = Smoothing() if smooth else None
         self._quality = RollingQuality(QUALITY_WINDOW_S)
         self._gate = TimeGate()
@@ -245,7 +245,7 @@ class Engine:
         solution = self._outages.blame(solved.solution, base)
         if self._compass:
             solution = replace(solution, heading=self._compass.heading(observed, base))
-        if self._positioner.gives_sky:
+        if self._monitor:
             self._quality.add(observed.screened, solution.sky)
         events += solved.events + mode_change(self._last, self._last_placed, solution)
         self._last = solution

@@ -49,10 +49,11 @@ class Positioner:
         orbits: Orbits,
         utc_text: Callable[[GpsTime], str],
         linked: bool,
+        with_sky: bool,
     ) -> None:
+        """An epoch that has no position has its sky even without `with_sky`."""
         self._settings, self._rover, self._orbits = settings, rover, orbits
-        self._utc_text, self._linked = utc_text, linked
-        self.gives_sky = True  # with each position; an epoch without one always has it
+        self._utc_text, self._linked, self._with_sky = utc_text, linked, with_sky
         self.bound: tuple[Base, int] | None = None  # whose ambiguities `relative` holds
         self._carried_with = _identity(None)
         self.restart()
@@ -245,7 +246,7 @@ class Positioner:
         sampled = report.moment_of_sampling(prefit)
         position = report.position_of(result, frame, unmodelled)
         sky = None
-        if self.gives_sky:
+        if self._with_sky:
             sky = report.sky_of(observed, self._rover, selection, result.estimate)
         solution = Solution(
             time=sampled,

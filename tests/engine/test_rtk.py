@@ -158,11 +158,11 @@ def test_an_antenna_that_turns_with_its_vehicle_costs_no_fix():
     """Each turn winds every phase up by one cycle (Wu et al. 1993)."""
     streams = near(speed_m_s=3, radius_m=10, duration_s=60)
 
-    def past_quarter_cycle(epoch):
+    def wound_up(epoch):
         turns = 3 * streams.simulation.elapsed_s(epoch.time) / (2 * np.pi * 10)
         return replace(epoch, phase_cycles=epoch.phase_cycles + turns)
 
-    run = streams.changed(past_quarter_cycle).run()
+    run = streams.changed(wound_up).run()
     assert_fixed_throughout(run.during(15))
     assert run.events("cycle_slip") == []
 

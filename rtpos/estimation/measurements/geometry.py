@@ -7,7 +7,7 @@ import numpy as np
 
 from rtpos.gnss.arrays import Floats
 from rtpos.gnss.coordinates import Geodetic, azimuth_elevation
-from rtpos.models.ionosphere_shell import IGS_SHELL
+from rtpos.models.ionosphere import obliquity, pierce_offsets
 from rtpos.models.troposphere import gradient_factor
 
 _SCALE_HEIGHT_M = 7400.0  # over which the whole zenith delay falls by 1/e near the ground
@@ -46,14 +46,13 @@ class Geometry:
     def atmosphere_partials(self) -> Floats:
         """(n, 6), by the zenith wet delay, its north and east gradients, the vertical ionosphere
         on L1, and its north and east slopes."""
-        east, north, _ = self.sight_enu.T
-        cosine = np.hypot(east, north) + 1e-12
-        gradient, obliquity = gradient_factor(self.sine, cosine) / cosine, self.obliquity
-        slope = obliquity * IGS_SHELL.earth_angle_rad(self.elevation_rad) / cosine
-        by_troposphere = self.wet_mapping, gradient * north, gradient * east
-        return np.array([*by_troposphere, obliquity, slope * north, slope * east]).T
+        azimuth, elevation = self.azimuth_rad, self.elevation_rad
+        gradient = gradient_factor(self.sine, np.cos(elevation))
+        by_troposphere = self.wet_mapping, gradient * np.cos(azimuth), gradient * np.sin(azimuth)
+        by_slopes = self.obliquity * pierce_offsets(azimuth, elevation).T
+        return np.array([*by_troposphere, self.obliquity, *by_slopes]).T
 
     @cached_property
     def obliquity(self) -> Floats:
         """The ionosphere's slant delay for a unit of vertical delay."""
-        return IGS_SHELL.obliquity(self.elevation_rad)
+        return obliquity(self.elevation_rad)

@@ -135,8 +135,7 @@ def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
     rows = rows[by_rank][run_starts(order[by_rank] // 64)]
     place = np.arange(len(rows))
     rows = rows[place - np.maximum.accumulate(place * run_starts(epoch.sat[rows])) < bands]
-    row_sat, signal, channel = epoch.sat[rows], epoch.signal[rows], epoch.channel[rows]
-    frequency = screened.frequency_hz[rows]
+    row_sat, signal, frequency = epoch.sat[rows], epoch.signal[rows], screened.frequency_hz[rows]
     starts, system, band = run_starts(row_sat), SYSTEM_OF[row_sat], signal // PER_BAND
     return Layout(
         sat=row_sat[starts],
@@ -150,7 +149,7 @@ def _lay_out(screened: Screened, rank: Ints, bands: int) -> Layout:
         kind=system * SIGNAL_COUNT + signal,
         system_band=system * BAND_COUNT + band,
         carrier=row_sat * BAND_COUNT + band,
-        channel=channel,
+        channel=epoch.channel[rows],
         wavelength_m=SPEED_OF_LIGHT / frequency,
         ionosphere=(L1_HZ / frequency) ** 2,
     )
