@@ -1,6 +1,6 @@
 """Whole-process CPU time of `rtpos replay` beside RTKLIB's rnx2rtkp, on the same unpacked files.
 
-python -m bench.versus_rtklib [--data DIR] [--runs N] [ppp] [rtk] [scaling]
+python -m bench.versus_rtklib [--data DIR] [--runs N] [ppp] [rtk] [forest] [drive] [scaling]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +19,6 @@ from rtpos.formats.files.recognition import open_binary
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 REPLAY = [sys.executable, "-m", "rtpos", "replay"]
-NAGOYA_BASE = "-3817681.1213", "3562839.4311", "3650159.1593"
 
 PPP_FILES = {
     "day.obs": "esbc/ESBC00DNK_R_20201770000_01D_30S_MO.crx.gz",
@@ -47,7 +47,30 @@ ant1-anttype=*
 file-satantfile=satellites.atx
 file-rcvantfile=receivers.atx
 """
-RTK_FILES = {name: f"nagoya/{name}.gz" for name in ("rover.obs", "base.obs", "base.nav")}
+
+
+class Baseline(NamedTuple):
+    folder: str
+    files: tuple[str, str, str]  # rover, base and ephemerides
+    base_ecef: str
+    bands: int
+    target: float
+
+
+BASELINES = {
+    "rtk": Baseline(
+        "nagoya", ("rover.obs", "base.obs", "base.nav"),
+        "-3817681.1213,3562839.4311,3650159.1593", 3, 0.55,
+    ),
+    "forest": Baseline(
+        "rosalia", ("rover.crx", "base.crx", "base.nav"),
+        "4127831.9488,1207193.3655,4695247.2003", 3, 2.0,
+    ),
+    "drive": Baseline(
+        "riverside", ("rover.obs", "base.obs", "rover.nav"),
+        "-2430697.699,-4704189.201,3544329.103", 1, 2.0,
+    ),
+}  # fmt: skip
 
 
 class Cost(NamedTuple):
@@ -97,13 +120,16 @@ def ppp(data: Path, folder: Path, runs: int) -> None:
     report("esbc/, kinematic PPP", *in_turn(ours, theirs, folder, runs), 1.25)
 
 
-def rtk(data: Path, folder: Path, runs: int) -> None:
-    unpack(RTK_FILES, data, folder)
-    options = ["-p", "2", "-f", "3", "-m", "7", "-sys", "G,R,E,C,J", "-r", *NAGOYA_BASE]
-    theirs = ["rnx2rtkp", *options, *RTK_FILES]
-    base = ["--base", "base.obs", "--base-position=" + ",".join(NAGOYA_BASE)]
-    ours = [*REPLAY, "rover.obs", "base.nav", *base, "--mode", "rtk"]
-    report("nagoya/, kinematic RTK", *in_turn(ours, theirs, folder, runs), 0.6)
+def rtk(baseline: Baseline, data: Path, folder: Path, runs: int) -> None:
+    names = "rover.obs", "base.obs", "brdc.nav"
+    sources = (f"{baseline.folder}/{name}.gz" for name in baseline.files)
+    unpack(dict(zip(names, sources, strict=True)), data, folder)
+    options = ["-p", "2", "-f", str(baseline.bands), "-m", "7", "-sys", "G,R,E,C,J"]
+    theirs = ["rnx2rtkp", *options, "-r", *baseline.base_ecef.split(","), *names]
+    base = ["--base", "base.obs", f"--base-position={baseline.base_ecef}"]
+    ours = [*REPLAY, "rover.obs", "brdc.nav", *base, "--mode", "rtk"]
+    costs = in_turn(ours, theirs, folder, runs)
+    report(f"{baseline.folder}/, kinematic RTK", *costs, baseline.target)
 
 
 def scaling(data: Path, folder: Path, runs: int) -> None:
@@ -118,7 +144,8 @@ def scaling(data: Path, folder: Path, runs: int) -> None:
 
 
 def main() -> None:
-    works = {work.__name__: work for work in (ppp, rtk, scaling)}
+    works = {work.__name__: work for work in (ppp, scaling)}
+    works |= {name: partial(rtk, baseline) for name, baseline in BASELINES.items()}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("works", nargs="*", default=list(works), help=", ".join(works))
     parser.add_argument("--data", type=Path, default=DATA)
