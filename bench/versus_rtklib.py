@@ -47,6 +47,12 @@ ant1-anttype=*
 file-satantfile=satellites.atx
 file-rcvantfile=receivers.atx
 """
+RTK_OPTIONS = """
+pos1-posmode=kinematic
+pos1-navsys=61
+pos1-dynamics=on
+pos2-gloarmode=off
+"""
 
 
 class Baseline(NamedTuple):
@@ -124,8 +130,8 @@ def rtk(baseline: Baseline, data: Path, folder: Path, runs: int) -> None:
     names = "rover.obs", "base.obs", "brdc.nav"
     sources = (f"{baseline.folder}/{name}.gz" for name in baseline.files)
     unpack(dict(zip(names, sources, strict=True)), data, folder)
-    options = ["-p", "2", "-f", str(baseline.bands), "-m", "7", "-sys", "G,R,E,C,J"]
-    theirs = ["rnx2rtkp", *options, "-r", *baseline.base_ecef.split(","), *names]
+    (folder / "rtk.conf").write_text(f"{RTK_OPTIONS}pos1-frequency={baseline.bands}\n")
+    theirs = ["rnx2rtkp", "-k", "rtk.conf", "-r", *baseline.base_ecef.split(","), *names]
     base = ["--base", "base.obs", f"--base-position={baseline.base_ecef}"]
     ours = [*REPLAY, "rover.obs", "brdc.nav", *base, "--mode", "rtk"]
     costs = in_turn(ours, theirs, folder, runs)
